@@ -1,0 +1,57 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"net/http"
+	"os"
+	"strconv"
+	"time"
+)
+
+func number(name string) float64 {
+	value, _ := strconv.ParseFloat(os.Getenv(name), 64)
+	return value
+}
+
+func seconds(name string) time.Duration {
+	return time.Duration(number(name) * float64(time.Second))
+}
+
+// app is a well-behaved server with no preStop sleep: on SIGTERM it stops accepting and finishes what it has.
+// The version "crash" exits at once. The environment makes it misbehave in other ways:
+//
+//	SERVE_AFTER  seconds for which everything but /metrics answers 503
+//	CRASH_AFTER  seconds until it exits
+//	EXIT_AFTER   seconds that it lingers after SIGTERM
+//	ABRUPT       if set, SIGTERM cuts off the requests in flight
+//	ERROR_RATIO  what /metrics reports
+func app(stop context.Context, version string) {
+	if version == "crash" {
+		log.Fatal("cannot open the database: no such table")
+	}
+	started := time.Now()
+	if after := seconds("CRASH_AFTER"); after > 0 {
+		time.AfterFunc(after, func() { log.Fatal("crashing as told") })
+	}
+	http.HandleFunc("/metrics", func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, "app_error_ratio %g\n", number("ERROR_RATIO"))
+	})
+	http.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		if time.Since(started) < seconds("SERVE_AFTER") {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		takes, _ := time.ParseDuration(r.URL.Query().Get("takes"))
+		time.Sleep(takes)
+		fmt.Fprint(w, version)
+	})
+	server := &http.Server{Addr: ":8080"}
+	go func() { log.Print(server.ListenAndServe()) }()
+	<-stop.Done()
+	if os.Getenv("ABRUPT") == "" {
+		_ = server.Shutdown(context.Background())
+	}
+	time.Sleep(seconds("EXIT_AFTER"))
+}

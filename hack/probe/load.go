@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"log"
+	"net/http"
+	"os"
+	"sync"
+	"time"
+)
+
+// load opens a new connection for each request, at a fixed rate, until stopped or for 15 minutes at most.
+// It then prints how many it sent, how many failed, and how many each version answered.
+func load(stop context.Context, url string, rate int) {
+	stop, cancel := context.WithTimeout(stop, 15*time.Minute)
+	defer cancel()
+	client := &http.Client{Timeout: 5 * time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
+	var lock sync.Mutex
+	var pending sync.WaitGroup
+	counts := map[string]int{"sent": 0, "failed": 0}
+	// Counted from the start, so that a busy machine delays requests and skips none.
+	for next := time.Now(); stop.Err() == nil; next = next.Add(time.Second / time.Duration(rate)) {
+		time.Sleep(time.Until(next))
+		pending.Go(func() {
+			outcome := "failed"
+			if reply, err := client.Get(url); err == nil {
+				body, err := io.ReadAll(reply.Body)
+				reply.Body.Close()
+				if err == nil && reply.StatusCode == http.StatusOK {
+					outcome = "from " + string(body)
+				}
+			}
+			lock.Lock()
+			defer lock.Unlock()
+			counts["sent"]++
+			counts[outcome]++
+		})
+	}
+	pending.Wait()
+	if err := json.NewEncoder(os.Stdout).Encode(counts); err != nil {
+		log.Fatal(err)
+	}
+}

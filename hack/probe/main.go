@@ -1,0 +1,28 @@
+// probe is three small programs in one: the sandbox container, the sample app and the load generator.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"strconv"
+	"syscall"
+)
+
+func main() {
+	stop, cancel := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT)
+	defer cancel()
+	switch args := os.Args[1:]; {
+	case len(args) == 1 && args[0] == "pause":
+		<-stop.Done()
+	case len(args) == 2 && args[0] == "app":
+		app(stop, args[1])
+	case len(args) == 3 && args[0] == "load":
+		rate, _ := strconv.Atoi(args[2])
+		load(stop, args[1], max(rate, 1))
+	default:
+		fmt.Fprintln(os.Stderr, "usage: probe pause | app VERSION | load URL RATE")
+		os.Exit(2)
+	}
+}

@@ -1,0 +1,61 @@
+//! The CustomResourceDefinition, generated from the types.
+
+use kube::CustomResourceExt;
+use serde_json::{Value, json};
+
+use super::{Fleet, rules, template_schema::walk};
+
+pub const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
+
+pub fn crd() -> Value {
+    let mut crd = json!(Fleet::crd());
+    let schema = crd.pointer_mut(SCHEMA).expect("the derive writes a schema");
+    walk(schema, &mut tidy);
+    // Without this, a Fleet that the operator has yet to see would read as healthy to kstatus.
+    schema["properties"]["status"]["default"] = json!({"observedGeneration": -1});
+    schema["properties"]["metadata"] =
+        json!({"type": "object", "properties": {"name": {"type": "string", "maxLength": 253}}});
+    rules::attach(schema);
+    crd
+}
+
+fn tidy(node: &mut Value) {
+    let Some(node) = node.as_object_mut() else { return };
+    // Defaults are the operator's to apply: a stored Fleet stays as it was written, and GitOps tools see no drift.
+    // With no `nullable`, the API server drops a null as if the field were absent.
+    node.remove("default");
+    node.remove("nullable");
+    if let Some(Value::Array(choices)) = node.get_mut("enum") {
+        choices.retain(|choice| !choice.is_null());
+    }
+    if node.get("format").and_then(Value::as_str).is_some_and(|format| format.starts_with("uint") || format == "double")
+    {
+        node.remove("format");
+    }
+    if let Some(Value::String(text)) = node.get_mut("description") {
+        *text = text.replace('\n', " ");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fits_in_the_annotation_that_kubectl_apply_writes() {
+        let size = crd().to_string().len();
+        assert!(size < 262_144 / 2, "{size} bytes leave too little room to grow");
+    }
+
+    #[test]
+    fn every_field_outside_the_pod_template_is_explained() {
+        let mut schema = crd().pointer(SCHEMA).unwrap().clone();
+        schema["properties"].as_object_mut().unwrap().remove("metadata");
+        schema.pointer_mut("/properties/spec/properties/pods/properties/template/properties").unwrap().take();
+        walk(&mut schema, &mut |node| {
+            for (name, field) in node.get("properties").and_then(Value::as_object).into_iter().flatten() {
+                assert!(field["description"].is_string(), "{name} has no description");
+            }
+        });
+    }
+}

@@ -1,0 +1,59 @@
+//! `spec.failure`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Duration;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct FailurePolicy {
+    /// How long a batch has to become healthy. Waiting for capacity or for room does not count. Default: PT30M.
+    pub batch_timeout: Duration,
+    /// How long a batch may wait for capacity (a quota, or no node with room), or for protected and standby
+    /// instances. Default: PT1H.
+    pub blocked_timeout: Duration,
+    /// How long a rollout may take in all. Pauses, checkpoints and baking do not count. At most P14D, the default.
+    pub rollout_timeout: Duration,
+    /// Fails a rollout early when its new instances keep failing.
+    pub circuit_breaker: CircuitBreaker,
+    /// After a failure, go back to the last revision that COMPLETED. With false, the instances are left as they
+    /// are. Default: true.
+    pub rollback: bool,
+}
+
+impl Default for FailurePolicy {
+    fn default() -> Self {
+        Self {
+            batch_timeout: Duration::minutes(30),
+            blocked_timeout: Duration::hours(1),
+            rollout_timeout: Duration::hours(14 * 24),
+            circuit_breaker: CircuitBreaker::default(),
+            rollback: true,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct CircuitBreaker {
+    /// Count and replace each new instance that cannot start, dies, or fails its checks after health.gracePeriod.
+    /// With false, such an instance is left to recover until batchTimeout. Default: true.
+    pub enabled: bool,
+    /// The number of failed instances at which the rollout fails. Default: half of replicas, rounded up, and no
+    /// less than 3 or more than 200.
+    #[schemars(range(min = 1, max = 10_000))]
+    pub threshold: Option<u32>,
+}
+
+impl Default for CircuitBreaker {
+    fn default() -> Self {
+        Self { enabled: true, threshold: None }
+    }
+}
+
+impl CircuitBreaker {
+    pub fn threshold_for(&self, replicas: u32) -> u32 {
+        self.threshold.unwrap_or(replicas.div_ceil(2).clamp(3, 200))
+    }
+}

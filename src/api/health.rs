@@ -1,0 +1,158 @@
+//! `spec.health`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Amount, Duration};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Health {
+    /// What separates batches. Health (the default): the checks in this block. Time: only strategy.pauseTime; no
+    /// check of an instance is made, though the floor still counts only instances that are ready.
+    pub gate: Gate,
+    /// Failed checks do not count against a new instance for this long after it starts; one that still does not
+    /// serve then has failed. With PT0S, the default, an instance that has yet to serve has until
+    /// failure.batchTimeout.
+    pub grace_period: Duration,
+    /// How long a new instance must stay healthy in service before it counts. Default: PT0S.
+    pub warmup: Duration,
+    /// The time between checks, from PT1S to PT1H. The first is made as soon as the instance is ready. Default:
+    /// PT10S.
+    pub interval: Duration,
+    /// How many checks in a row a new instance must pass. One failure restarts the count. Default: 1.
+    #[schemars(range(min = 1, max = 1000))]
+    pub consecutive_checks: u32,
+    /// The worst level of a metric that still passes: Ok (the default), Warning, Degraded or Severe.
+    pub threshold: Level,
+    /// At failure.batchTimeout, go on to the next batch instead of failing. The floor still holds. Default: false.
+    pub ignore: bool,
+    /// The operator's own probe. A new instance gets no traffic until it has answered with a 2xx status.
+    pub http: Option<HttpProbe>,
+    /// Queries that grade each new instance once it is in service.
+    #[schemars(length(max = 10))]
+    pub metrics: Vec<Metric>,
+    /// Each new instance must report on itself, with the annotation fleetroll.dev/signal: success or failure. It
+    /// gets no traffic until it reports success.
+    pub signal: Option<Signal>,
+    /// Fleet-wide conditions. One that fires fails the rollout; one that cannot be read holds it.
+    #[schemars(length(max = 10))]
+    pub alarms: Vec<Alarm>,
+}
+
+impl Default for Health {
+    fn default() -> Self {
+        Self {
+            gate: Gate::Health,
+            grace_period: Duration::ZERO,
+            warmup: Duration::ZERO,
+            interval: Duration::seconds(10),
+            consecutive_checks: 1,
+            threshold: Level::Ok,
+            ignore: false,
+            http: None,
+            metrics: Vec::new(),
+            signal: None,
+            alarms: Vec::new(),
+        }
+    }
+}
+
+impl Health {
+    /// From an instance's first check to its last.
+    pub fn checking_time(&self) -> Duration {
+        self.interval.times(self.consecutive_checks.saturating_sub(1))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Gate {
+    Health,
+    Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub enum Level {
+    Ok,
+    Warning,
+    Degraded,
+    Severe,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct HttpProbe {
+    /// The port, on the instance's own address.
+    #[schemars(range(min = 1))]
+    pub port: u16,
+    /// The path to GET. A redirect is a failure. Default: /.
+    #[serde(default = "root")]
+    #[schemars(length(max = 1024))]
+    pub path: String,
+}
+
+fn root() -> String {
+    "/".into()
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Metric {
+    /// What status and events call this metric.
+    #[schemars(length(min = 1, max = 63))]
+    pub name: String,
+    /// The name of a Prometheus server in the operator's configuration.
+    #[schemars(length(min = 1, max = 63))]
+    pub source: String,
+    /// PromQL whose highest value grades the instance; no value means that the check could not run. Inside a quoted
+    /// string, $instance, $address, $fleet, $namespace and $revision stand for the instance's own.
+    #[schemars(length(min = 1, max = 4096))]
+    pub query: String,
+    /// The value from which the level is Warning.
+    pub warning: Option<f64>,
+    /// The value from which the level is Degraded.
+    pub degraded: Option<f64>,
+    /// The value from which the level is Severe.
+    pub severe: Option<f64>,
+}
+
+impl Metric {
+    pub fn level(&self, value: f64) -> Level {
+        [(self.severe, Level::Severe), (self.degraded, Level::Degraded), (self.warning, Level::Warning)]
+            .into_iter()
+            .find(|(limit, _)| limit.is_some_and(|limit| value >= limit))
+            .map_or(Level::Ok, |(_, level)| level)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Signal {
+    /// How many of the new instances must report success: a count, or a percent of replicas rounded up. Within what
+    /// that leaves, an instance that reports failure is replaced, and one that is silent at failure.batchTimeout
+    /// goes on without a report. Default: 100%.
+    pub min_successful: Amount,
+}
+
+impl Default for Signal {
+    fn default() -> Self {
+        Self { min_successful: Amount::Percent(100) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Alarm {
+    /// What status and events call this alarm.
+    #[schemars(length(min = 1, max = 63))]
+    pub name: String,
+    /// The alarm fires when this query returns any series.
+    pub prometheus: PrometheusAlarm,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct PrometheusAlarm {
+    /// The name of a Prometheus server in the operator's configuration.
+    #[schemars(length(min = 1, max = 63))]
+    pub source: String,
+    /// PromQL. Inside a quoted string, $fleet, $namespace and $revision stand for the rollout's own.
+    #[schemars(length(min = 1, max = 4096))]
+    pub query: String,
+}

@@ -1,0 +1,105 @@
+//! How a Fleet names, labels and recognises what is its own.
+
+use std::sync::LazyLock;
+
+use kube::{Resource, ResourceExt, api::ObjectMeta};
+use sha2::{Digest, Sha256};
+
+use super::{Fleet, FleetStatus, Requests, keys};
+
+/// Kubernetes' own alphabet for generated names: with no vowels, it spells no words.
+const ALPHABET: &[u8; 27] = b"bcdfghjklmnpqrstvwxz2456789";
+const SUFFIX_LENGTH: u32 = 5;
+
+impl Fleet {
+    pub fn name_text(&self) -> &str {
+        self.metadata.name.as_deref().unwrap_or_default()
+    }
+
+    pub fn namespace_name(&self) -> &str {
+        self.metadata.namespace.as_deref().unwrap_or_default()
+    }
+
+    pub fn uid_text(&self) -> &str {
+        self.metadata.uid.as_deref().unwrap_or_default()
+    }
+
+    pub fn status(&self) -> &FleetStatus {
+        static NONE: LazyLock<FleetStatus> = LazyLock::new(FleetStatus::default);
+        self.status.as_ref().unwrap_or(&NONE)
+    }
+
+    pub fn requests(&self) -> Requests {
+        Requests::from_annotations(self.annotations())
+    }
+
+    /// Whether the next plan may start a rollout, given the revision in spec.
+    pub fn may_start_rollout(&self, revision: &str) -> bool {
+        let (asked, status) = (self.requests(), self.status());
+        let is_new = |asked: Option<String>, handled: &Option<String>| asked.is_some() && asked != *handled;
+        status.rollout.as_ref().is_none_or(|rollout| rollout.run.revision != revision)
+            || is_new(asked.retry, &status.handled.retry)
+            || is_new(asked.refresh, &status.handled.refresh)
+    }
+
+    pub fn selector(&self) -> String {
+        format!("{}={}", keys::FLEET, self.name_text())
+    }
+
+    pub fn owns(&self, child: &ObjectMeta) -> bool {
+        child
+            .owner_references
+            .iter()
+            .flatten()
+            .any(|owner| owner.controller == Some(true) && owner.uid == self.uid_text())
+    }
+
+    /// At most 63 characters, and different for each number. The uid goes into it, so that a Fleet made again under
+    /// its name does not meet the objects of the last one. Stored objects are found by this name: it cannot change.
+    pub fn child_name(&self, middle: &str, number: u64) -> String {
+        let salt = Sha256::digest(self.uid_text())[..4].iter().fold(0, |salt, byte| salt << 8 | u64::from(*byte));
+        let names = 27_u64.pow(SUFFIX_LENGTH);
+        // The factor shares no divisor with `names`, so no two numbers under `names` give the same suffix.
+        let scrambled = (number % names * 8_868_113 + salt) % names;
+        let suffix: String = (0..SUFFIX_LENGTH)
+            .map(|place| char::from(ALPHABET[(scrambled / 27_u64.pow(place) % 27) as usize]))
+            .collect();
+        let name = self.name_text();
+        format!("{}-{middle}-{suffix}", name[..name.floor_char_boundary(48)].trim_end_matches(['-', '.']))
+    }
+
+    pub fn child_metadata(&self, name: String) -> ObjectMeta {
+        let mut owner = self.controller_owner_ref(&());
+        if let Some(owner) = &mut owner {
+            owner.block_owner_deletion = Some(true);
+        }
+        ObjectMeta {
+            name: Some(name),
+            namespace: self.metadata.namespace.clone(),
+            labels: Some([(keys::FLEET.to_owned(), self.name_text().to_owned())].into()),
+            owner_references: Some(owner.into_iter().collect()),
+            ..ObjectMeta::default()
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    fn fleet(name: &str) -> Fleet {
+        from_value(json!({"metadata": {"name": name, "uid": "u"}, "spec": {"pods": {"template": {}}}})).unwrap()
+    }
+
+    #[test]
+    fn names_are_pinned_short_and_distinct() {
+        assert_eq!(fleet("web").child_name("7c9f41d2", 1), "web-7c9f41d2-56jmw");
+        let long = fleet(&format!("{}.{}", "a".repeat(47), "b".repeat(15)));
+        let names: HashSet<_> = (0..20_000).map(|serial| long.child_name("7c9f41d2", serial)).collect();
+        assert!(names.len() == 20_000 && names.iter().all(|name| name.len() <= 63 && !name.contains(".-")));
+    }
+}

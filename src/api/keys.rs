@@ -1,0 +1,29 @@
+//! The labels, annotations and conditions that fleetroll reads and writes. Every release is held to these names.
+
+/// Pod label: the Fleet's name.
+pub const FLEET: &str = "fleetroll.dev/fleet";
+/// Pod label: the revision that the Pod runs.
+pub const REVISION: &str = "fleetroll.dev/revision";
+/// Pod readiness gate: how the operator admits and withdraws a Pod.
+pub const IN_SERVICE: &str = "fleetroll.dev/in-service";
+/// Pod annotation, written by the operator: the serial that the Pod was launched with.
+pub const SERIAL: &str = "fleetroll.dev/serial";
+/// Pod annotation, written by the operator: the record of the last update in place.
+pub const UPDATE: &str = "fleetroll.dev/update";
+/// Pod annotation: the instance's own report, `success` or `failure`.
+pub const SIGNAL: &str = "fleetroll.dev/signal";
+/// Pod annotation: `true` keeps the instance through scale-in and, by policy, through a rollout.
+pub const PROTECTED: &str = "fleetroll.dev/protected";
+/// Pod annotation: `true` sets the instance aside, out of service.
+pub const STANDBY: &str = "fleetroll.dev/standby";
+
+/// Fleet annotation: `<rollout id>/<percent>` passes that checkpoint.
+pub const PROMOTE: &str = "fleetroll.dev/promote";
+/// Fleet annotation: `<rollout id>` fails that rollout and rolls it back.
+pub const ABORT: &str = "fleetroll.dev/abort";
+/// Fleet annotation: `<rollout id>` fails that rollout and leaves the instances as they are.
+pub const CANCEL: &str = "fleetroll.dev/cancel";
+/// Fleet annotation: `<rollout id>` tries that failed rollout's revision again.
+pub const RETRY: &str = "fleetroll.dev/retry";
+/// Fleet annotation: any new value replaces every instance.
+pub const REFRESH: &str = "fleetroll.dev/refresh";

@@ -1,0 +1,33 @@
+//! The Fleet API: its types, defaults and validation. Nothing here does I/O.
+//!
+//! Doc comments on the spec and status types are the text of `kubectl explain`.
+
+mod amount;
+mod crd;
+mod duration;
+mod failure;
+mod health;
+mod identity;
+pub mod keys;
+mod revision;
+mod rules;
+mod run;
+mod spec;
+mod status;
+mod strategy;
+mod template_schema;
+mod validate;
+
+pub use amount::Amount;
+pub use crd::crd;
+pub use duration::Duration;
+pub use failure::FailurePolicy;
+pub use health::{Alarm, Gate, Health, HttpProbe, Metric};
+pub use revision::revision_of;
+pub use run::{Activity, Cause, Clock, Phase, Rollback, Rollout, Run};
+pub use spec::{Fleet, FleetSpec};
+pub use status::{
+    Condition, Departure, DepartureReason, FleetStatus, Launch, Outcome, Record, Requests, RolloutState, SavedLogs,
+};
+pub use strategy::{Checkpoint, Handling, Strategy, StrategyType};
+pub use validate::{Step, Violation, validate};

@@ -1,0 +1,185 @@
+//! The CEL rules by which the API server refuses a Fleet. Each message says what would be accepted.
+
+use serde_json::{Value, json};
+
+use super::{Duration, keys};
+
+// These two also match nothing and a bare `P` or `PT`; the rule asks for a unit at the end. The digits are limited
+// so that no sum overflows, in CEL or in the operator.
+pub const ISO_DURATION: &str = r"P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?";
+pub const GO_DURATION: &str = concat!(
+    r"([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?",
+    r"|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s)",
+);
+
+/// CEL's `duration()` reads Go's spelling, which the time part of ISO 8601 is in lower case.
+const SECONDS: &str = "(self.startsWith('P') \
+    ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) \
+    + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) \
+    : duration(self).getSeconds())";
+
+const DOUBLES: &str = "has(self.type) && self.type in ['Immutable', 'BlueGreen']";
+
+pub fn attach(schema: &mut Value) {
+    for (path, rule) in durations().into_iter().chain(amounts()).chain(relations()).chain(template()) {
+        let node = path.split('.').filter(|step| !step.is_empty()).fold(&mut *schema, |node, step| {
+            let pointer = if step == "[]" { "/items".to_owned() } else { format!("/properties/{step}") };
+            node.pointer_mut(&pointer).unwrap_or_else(|| panic!("the schema has no {path}"))
+        });
+        match &mut node["x-kubernetes-validations"] {
+            Value::Array(rules) => rules.push(rule),
+            none => *none = json!([rule]),
+        }
+    }
+}
+
+type Rule = (&'static str, Value);
+
+fn rule(path: &'static str, rule: &str, message: &str) -> Rule {
+    (path, json!({"rule": rule, "message": message}))
+}
+
+/// Makes the API server name this field, below the one that the rule is on.
+fn blaming(field: &str, (path, mut rule): Rule) -> Rule {
+    rule["fieldPath"] = field.into();
+    (path, rule)
+}
+
+fn durations() -> Vec<Rule> {
+    let ranges = [
+        ("spec.strategy.pauseTime", "PT0S", "PT1H"),
+        ("spec.strategy.drainTime", "PT0S", "PT1H"),
+        ("spec.strategy.bakeTime", "PT0S", "P2D"),
+        ("spec.strategy.checkpoints.[].delay", "PT0S", "P2D"),
+        ("spec.health.gracePeriod", "PT0S", "P2D"),
+        ("spec.health.warmup", "PT0S", "P2D"),
+        ("spec.health.interval", "PT1S", "PT1H"),
+        ("spec.failure.batchTimeout", "PT1S", "P14D"),
+        ("spec.failure.blockedTimeout", "PT1S", "P14D"),
+        ("spec.failure.rolloutTimeout", "PT1S", "P14D"),
+    ];
+    let seconds = |text: &str| text.parse::<Duration>().expect("a constant").to_std().as_secs();
+    let within = |(path, least, most)| {
+        let written = format!("self.matches('^({ISO_DURATION}|{GO_DURATION})$') && self.matches('[DHMShms]$')");
+        rule(
+            path,
+            &format!("{written} && {SECONDS} >= {} && {SECONDS} <= {}", seconds(least), seconds(most)),
+            &format!("must be a duration from {least} to {most}, written like PT5M30S or 5m30s"),
+        )
+    };
+    ranges.map(within).into()
+}
+
+/// Only a percent equals its own text. `type()` would be plainer, but the evaluator behind `fleetroll plan` lacks it.
+fn amounts() -> Vec<Rule> {
+    let ranges = [
+        ("spec.strategy.minHealthy", 0..=10_000, 0..=100),
+        ("spec.strategy.maxTotal", 1..=100_000, 100..=10_000),
+        ("spec.strategy.maxBatchSize", 1..=10_000, 1..=100),
+        ("spec.health.signal.minSuccessful", 0..=10_000, 0..=100),
+    ];
+    let percent = "int(self.replace('%', ''))";
+    let mut rules = Vec::new();
+    for (path, counts, percents) in ranges {
+        let ((least, most), (lowest, highest)) = (counts.into_inner(), percents.into_inner());
+        rules.push(rule(
+            path,
+            &format!(
+                "self != string(self) ? self >= {least} && self <= {most} \
+                 : self.matches('^[0-9]{{1,5}}%$') && {percent} >= {lowest} && {percent} <= {highest}"
+            ),
+            &format!(
+                "must be a count from {least} to {most} without quotes, or a whole percent from {lowest}% to {highest}%"
+            ),
+        ));
+    }
+    rules
+}
+
+fn relations() -> Vec<Rule> {
+    let needs_double = "Immutable and BlueGreen run a second set of instances: remove maxTotal, or raise it to";
+    let low_percent = "self.maxTotal == string(self.maxTotal) && self.maxTotal.matches('^1[0-9][0-9]%$')";
+    // An autoscaler may take replicas past a count that was enough when it was written; the count is then clamped.
+    let (path, mut low_count) = rule(
+        "spec",
+        &format!(
+            "!(has(self.replicas) && has(self.strategy) && {} && has(self.strategy.maxTotal) \
+             && self.strategy.maxTotal != string(self.strategy.maxTotal) && self.strategy.maxTotal < 2 * self.replicas) \
+             || (oldSelf.hasValue() && has(oldSelf.value().strategy) && oldSelf.value().strategy == self.strategy)",
+            DOUBLES.replace("self", "self.strategy")
+        ),
+        &format!("{needs_double} twice replicas"),
+    );
+    low_count["optionalOldSelf"] = true.into();
+    let ordered = |low: &str, high: &str| {
+        format!("(!has(self.{low}) || !has(self.{high}) || double(self.{low}) <= double(self.{high}))")
+    };
+    let unique_names = "self.all(a, self.exists_one(b, b.name == a.name))";
+    vec![
+        blaming(
+            ".metadata.name",
+            rule(
+                "",
+                "size(self.metadata.name) <= 63",
+                "must be at most 63 characters, because it is a label of each instance",
+            ),
+        ),
+        blaming(".strategy.maxTotal", (path, low_count)),
+        blaming(
+            ".maxTotal",
+            rule(
+                "spec.strategy",
+                &format!("!({DOUBLES} && has(self.maxTotal) && {low_percent})"),
+                &format!("{needs_double} 200%"),
+            ),
+        ),
+        rule(
+            "spec.strategy.checkpoints",
+            "self.map(c, c.percent).isSorted() && self.all(a, self.exists_one(b, b.percent == a.percent))",
+            "list the checkpoints in ascending order of percent, each once",
+        ),
+        rule(
+            "spec.health.http.path",
+            "self.matches('^/[!-~]*$')",
+            "must start with / and have no spaces, like /healthz",
+        ),
+        rule("spec.health.metrics", unique_names, "give each metric a name of its own"),
+        rule("spec.health.alarms", unique_names, "give each alarm a name of its own"),
+        rule(
+            "spec.health.metrics.[]",
+            &format!(
+                "(has(self.warning) || has(self.degraded) || has(self.severe)) && {} && {} && {}",
+                ordered("warning", "degraded"),
+                ordered("degraded", "severe"),
+                ordered("warning", "severe"),
+            ),
+            "set at least one of warning, degraded and severe, with values that rise in that order",
+        ),
+        source_name("spec.health.metrics.[].source"),
+        source_name("spec.health.alarms.[].prometheus.source"),
+    ]
+}
+
+fn source_name(path: &'static str) -> Rule {
+    rule(
+        path,
+        "self.matches('^[A-Za-z0-9._-]+$')",
+        "must be the name of a source in the operator's configuration, not a URL",
+    )
+}
+
+fn template() -> Vec<Rule> {
+    vec![
+        rule(
+            "spec.pods.template.spec.restartPolicy",
+            "self == 'Always'",
+            "must be Always, or left out: a fleet's Pods keep running",
+        ),
+        rule("spec.pods.template.spec.containers", "size(self) > 0", "add at least one container"),
+        rule(
+            "spec.pods.template.metadata.labels",
+            &format!("!('{}' in self) && !('{}' in self)", keys::FLEET, keys::REVISION),
+            &format!("remove {} and {}: the operator sets them", keys::FLEET, keys::REVISION),
+        ),
+    ]
+}

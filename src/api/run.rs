@@ -1,0 +1,146 @@
+//! The stored progress of a rollout and of its rollback. Each is a run: a move towards one revision.
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Duration, RolloutState, StrategyType};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Rollout {
+    /// Counts up from 1. The promote, abort, cancel and retry annotations name a rollout by it.
+    pub id: u64,
+    /// The strategy that spec asked for.
+    pub requested_strategy: StrategyType,
+    /// The rollout failed and its instances are left as they are, surplus included, until the size changes.
+    pub left_as_is: bool,
+    #[serde(flatten)]
+    pub run: Run,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Rollback {
+    /// How the rollback stands: IN_PROGRESS, COMPLETED or FAILED.
+    pub state: RolloutState,
+    #[serde(flatten)]
+    pub run: Run,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Run {
+    /// The revision that the fleet is moving to.
+    pub revision: String,
+    /// The strategy in use.
+    pub strategy: StrategyType,
+    /// The fleet is going back to its stable revision, so checkpoints, pauses, baking and alarms do not apply.
+    pub returning: bool,
+    /// BetweenBatches and Replacing in turn; then Switching (BlueGreen), Baking and Finishing; then Completed or
+    /// Failed.
+    pub phase: Phase,
+    /// When the phase began.
+    pub phase_since: Timestamp,
+    /// The number of the present batch, from 1.
+    pub batch: u32,
+    /// How many new instances must be healthy for the present batch to end.
+    pub goal: u32,
+    /// The share of the fleet that is new and healthy.
+    pub percent_complete: u32,
+    /// How many new instances the circuit breaker has counted.
+    pub failures: u32,
+    /// How many new instances reported failure, or went on without a report.
+    pub unsuccessful_signals: u32,
+    /// The percent of the last checkpoint passed.
+    pub passed_checkpoint: u32,
+    /// When the checkpoint that now holds the rollout was reached.
+    pub checkpoint_since: Option<Timestamp>,
+    /// The checkpoints that have been promoted.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub promoted: Vec<u32>,
+    /// The first serial that this run gave out.
+    pub first_serial: u64,
+    /// Instances with a lower serial are replaced even if they run the revision.
+    pub replace_below: u64,
+    /// Instances with a lower serial belong to a batch that passed.
+    pub proven_below: u64,
+    /// Instances with a lower serial went on without passing their checks, by health.ignore.
+    pub waived_below: u64,
+    /// Instances with a lower serial need no signal, by health.signal.minSuccessful.
+    pub unsignalled_below: u64,
+    /// Where the time has gone, for the three timeouts.
+    pub clock: Clock,
+    /// When the run began.
+    pub started_at: Timestamp,
+    /// When it ended.
+    pub finished_at: Option<Timestamp>,
+    /// Why it failed, as one word for programs.
+    pub cause: Option<Cause>,
+    /// Why it failed, for people.
+    pub message: Option<String>,
+}
+
+impl Run {
+    pub fn is_active(&self) -> bool {
+        !matches!(self.phase, Phase::Completed | Phase::Failed)
+    }
+
+    pub fn enter(&mut self, phase: Phase, now: Timestamp) {
+        self.phase = phase;
+        self.phase_since = now;
+    }
+}
+
+/// In the order in which a run passes through them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub enum Phase {
+    #[default]
+    BetweenBatches,
+    Replacing,
+    Switching,
+    Baking,
+    Finishing,
+    Completed,
+    Failed,
+}
+
+/// Totals are brought up to date only when the activity changes, so that time passing causes no write.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Clock {
+    /// What the time since then is spent on: Proving instances, Waiting for room or for instances to stop, Blocked,
+    /// or Resting.
+    pub activity: Activity,
+    /// When that began.
+    pub since: Timestamp,
+    /// The time that counted towards batchTimeout before then.
+    pub proving: Duration,
+    /// The time that counted towards blockedTimeout before then.
+    pub blocked: Duration,
+    /// The time that counted towards rolloutTimeout before then.
+    pub active: Duration,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Activity {
+    Proving,
+    Waiting,
+    Blocked,
+    #[default]
+    Resting,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Cause {
+    CircuitBreaker,
+    Alarm,
+    Signal,
+    BatchTimeout,
+    NoCapacity,
+    Blocked,
+    RolloutTimeout,
+    InvalidTemplate,
+    ChangeRefused,
+    Aborted,
+    Cancelled,
+}

@@ -1,0 +1,85 @@
+//! What a user asks for.
+
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Duration, FailurePolicy, FleetStatus, Gate, Health, Strategy, StrategyType};
+
+/// What the fleet should be, and how it gets there when that changes.
+#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(
+    group = "fleetroll.dev",
+    version = "v1alpha1",
+    kind = "Fleet",
+    namespaced,
+    status = "FleetStatus",
+    doc = "A Fleet is a group of instances that fleetroll keeps running and replaces batch by batch. An old instance leaves only when its replacement serves, and stops only when traffic has left it.",
+    scale(
+        spec_replicas_path = ".spec.replicas",
+        status_replicas_path = ".status.replicas",
+        label_selector_path = ".status.selector"
+    ),
+    printcolumn(name = "State", type_ = "string", json_path = ".status.rolloutState"),
+    printcolumn(name = "Desired", type_ = "integer", json_path = ".status.desiredReplicas"),
+    printcolumn(name = "Updated", type_ = "integer", json_path = ".status.updatedReplicas"),
+    printcolumn(name = "Healthy", type_ = "integer", json_path = ".status.healthyReplicas"),
+    printcolumn(name = "Percent", type_ = "integer", json_path = ".status.rollout.percentComplete"),
+    printcolumn(name = "Rollout", type_ = "integer", json_path = ".status.rollout.id", priority = 1),
+    printcolumn(name = "Revision", type_ = "string", json_path = ".status.revision", priority = 1),
+    printcolumn(name = "Stable", type_ = "string", json_path = ".status.stableRevision", priority = 1),
+    printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp"),
+    printcolumn(name = "Reason", type_ = "string", json_path = ".status.rolloutStateReason")
+)]
+#[serde(rename_all = "camelCase")]
+pub struct FleetSpec {
+    /// How many instances should serve, from 0 to 10000. Leave it out when an autoscaler owns the size: the
+    /// operator then fills in the size that the fleet has, which is 1 at first.
+    #[schemars(range(max = 10_000))]
+    pub replicas: Option<u32>,
+    /// The instances are Pods.
+    pub pods: Pods,
+    /// How instances are replaced, and within which bounds.
+    #[serde(default)]
+    pub strategy: Strategy,
+    /// What a new instance must show before it counts as healthy.
+    #[serde(default)]
+    pub health: Health,
+    /// When a rollout has failed, and what happens then.
+    #[serde(default)]
+    pub failure: FailurePolicy,
+    /// While true, the rollout replaces nothing more and does not complete. Scaling, healing, the circuit breaker
+    /// and a rollback go on. Default: false.
+    #[serde(default)]
+    pub paused: bool,
+    /// How many past templates to keep, beside those in use. Default: 10.
+    #[serde(default = "default_history_limit")]
+    #[schemars(range(max = 100))]
+    pub revision_history_limit: u32,
+}
+
+fn default_history_limit() -> u32 {
+    10
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Pods {
+    /// The Pod to run, as in a Deployment: see `kubectl explain deployment.spec.template`. Any change to it is a
+    /// new revision and starts a rollout.
+    // Kept as written, not as a typed Pod, so that no library upgrade can change its hash or drop a field.
+    #[schemars(schema_with = "super::template_schema::schema")]
+    pub template: Value,
+}
+
+impl FleetSpec {
+    /// Whether the operator has to decide when a new instance gets traffic, and when it stops getting it.
+    pub fn needs_gate(&self) -> bool {
+        let (strategy, health) = (&self.strategy, &self.health);
+        strategy.kind != StrategyType::Rolling
+            || strategy.drain_time > Duration::ZERO
+            || health.gate == Gate::Time
+            || health.http.is_some()
+            || health.signal.is_some()
+    }
+}

@@ -1,0 +1,203 @@
+//! What the operator reports, and all that it remembers.
+
+use std::{collections::BTreeMap, fmt};
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Rollback, Rollout, Run, keys};
+
+/// What the fleet is, and how its rollout stands. Only the operator writes this.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct FleetStatus {
+    /// The metadata.generation that this status speaks of; -1 until the operator has seen the Fleet.
+    pub observed_generation: i64,
+    /// The verdict on the revision in spec: IN_PROGRESS, COMPLETED or FAILED. It stays FAILED after a rollback.
+    pub rollout_state: Option<RolloutState>,
+    /// What the rollout is waiting for, or why it ended as it did.
+    pub rollout_state_reason: String,
+    /// The revision that spec asks for: a hash of the template.
+    pub revision: String,
+    /// The last revision that COMPLETED. A rollback goes back to it.
+    pub stable_revision: Option<String>,
+    /// How many instances should serve.
+    pub desired_replicas: u32,
+    /// How many instances there are, without those that are leaving or on standby.
+    pub replicas: u32,
+    /// How many of those run the revision in spec.
+    pub updated_replicas: u32,
+    /// How many of those serve and have passed the health gate.
+    pub healthy_replicas: u32,
+    /// The label selector of the fleet's Pods, for autoscalers.
+    pub selector: String,
+    /// The present rollout, or the last.
+    pub rollout: Option<Rollout>,
+    /// The way back from the rollout, if it failed.
+    pub rollback: Option<Rollback>,
+    /// How recent a view of the Pods this status was made from. No operator acts on an older one.
+    pub pods_version: Option<String>,
+    /// The serial that the next launch or update will get.
+    pub next_serial: u64,
+    /// Instances that the operator has decided to launch and has yet to see.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub launching: Vec<Launch>,
+    /// Instances that the operator has decided to withdraw and drain, and then to terminate or update.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub leaving: Vec<Departure>,
+    /// The value of each request annotation that the operator last acted on, or refused.
+    pub handled: Requests,
+    /// The logs kept from failed Immutable rollouts.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub saved_logs: Vec<SavedLogs>,
+    /// The last ten rollouts that ended, newest first.
+    pub history: Vec<Record>,
+    /// Ready, Reconciling and Stalled as kstatus defines them, and Available: whether the fleet serves.
+    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
+    pub conditions: Vec<Condition>,
+}
+
+impl FleetStatus {
+    /// 0 before the first rollout.
+    pub fn rollout_id(&self) -> u64 {
+        self.rollout.as_ref().map_or(0, |rollout| rollout.id)
+    }
+
+    /// The rollback or the rollout, if either is in progress.
+    pub fn active_run(&self) -> Option<&Run> {
+        let rollback = self.rollback.as_ref().map(|rollback| &rollback.run);
+        rollback.or(self.rollout.as_ref().map(|rollout| &rollout.run)).filter(|run| run.is_active())
+    }
+
+    pub fn condition(&self, kind: &str) -> Option<&Condition> {
+        self.conditions.iter().find(|condition| condition.kind == kind)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum RolloutState {
+    InProgress,
+    Completed,
+    Failed,
+}
+
+impl fmt::Display for RolloutState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Launch {
+    /// Numbers the instance. Its name follows from this, so repeating the launch makes no second instance.
+    pub serial: u64,
+    /// The revision to launch.
+    pub revision: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Departure {
+    /// The instance's name.
+    pub instance: String,
+    /// Replaced: it comes back if the fleet needs it before it is stopped. Discarded: it does not.
+    pub reason: DepartureReason,
+    /// If set, the instance is updated in place to this revision and serial instead of being terminated.
+    pub update: Option<Launch>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum DepartureReason {
+    Replaced,
+    Discarded,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Requests {
+    /// fleetroll.dev/promote
+    pub promote: Option<String>,
+    /// fleetroll.dev/abort
+    pub abort: Option<String>,
+    /// fleetroll.dev/cancel
+    pub cancel: Option<String>,
+    /// fleetroll.dev/retry
+    pub retry: Option<String>,
+    /// fleetroll.dev/refresh
+    pub refresh: Option<String>,
+}
+
+impl Requests {
+    /// Values are echoed into status, which has to stay small.
+    const LONGEST: usize = 128;
+
+    pub fn from_annotations(annotations: &BTreeMap<String, String>) -> Self {
+        let read = |key| {
+            let value = annotations.get(key)?.trim();
+            Some(if value.len() > Self::LONGEST { super::revision_of(&value.into()) } else { value.to_owned() })
+        };
+        Self {
+            promote: read(keys::PROMOTE),
+            abort: read(keys::ABORT),
+            cancel: read(keys::CANCEL),
+            retry: read(keys::RETRY),
+            refresh: read(keys::REFRESH),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SavedLogs {
+    /// The id of the rollout that failed.
+    pub rollout: u64,
+    /// The instances whose logs are kept.
+    pub instances: Vec<String>,
+    /// The Secret that holds the logs. Until it is set, the instances are not terminated.
+    pub secret: Option<String>,
+    /// When the logs are deleted.
+    pub expires_at: Timestamp,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Record {
+    /// The rollout's id.
+    pub id: u64,
+    /// The revision that it rolled out.
+    pub revision: String,
+    /// COMPLETED, FAILED, or SUPERSEDED by a later rollout.
+    pub outcome: Outcome,
+    /// Why it ended so.
+    pub reason: String,
+    /// When it began.
+    pub started_at: Timestamp,
+    /// When it ended.
+    pub finished_at: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum Outcome {
+    Completed,
+    Failed,
+    Superseded,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Condition {
+    /// Ready, Reconciling, Stalled or Available.
+    #[serde(rename = "type")]
+    pub kind: String,
+    /// True or False.
+    pub status: String,
+    /// The cause, as one word for programs.
+    pub reason: String,
+    /// The cause, for people.
+    pub message: String,
+    /// The metadata.generation that this condition speaks of.
+    pub observed_generation: i64,
+    /// When status last changed.
+    pub last_transition_time: Timestamp,
+}

@@ -1,0 +1,102 @@
+//! `spec.strategy`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Amount, Duration};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Strategy {
+    /// Rolling (the default) replaces a batch, waits for it to be healthy and goes on. InPlace changes the images
+    /// of a batch where it stands. Immutable proves one new instance, then a whole new set, beside the old.
+    /// BlueGreen proves a whole new set out of service, then switches traffic to it. Changing this in mid-rollout
+    /// starts the rollout again.
+    #[serde(rename = "type")]
+    pub kind: StrategyType,
+    /// The floor: no healthy instance is taken out of service if fewer than this would be left. A count, or a
+    /// percent of replicas (0% to 100%) rounded up. Default: 100%.
+    pub min_healthy: Amount,
+    /// The ceiling: no instance is launched if more than this would exist, starting and stopping ones included. A
+    /// count, or a percent of replicas (100% or more) rounded down. With minHealthy 100%, a ceiling of 100% means
+    /// one extra instance at a time. Default: 200%.
+    pub max_total: Amount,
+    /// The most instances that one batch of Rolling or InPlace replaces. A count from 1 to 10000, or a percent of
+    /// replicas rounded up. Default: a third of replicas, rounded up.
+    pub max_batch_size: Option<Amount>,
+    /// Where the floor and the ceiling leave no room to replace anything, allow one instance over the ceiling
+    /// instead of waiting. Default: false.
+    pub surge_when_no_room: bool,
+    /// A rest between batches, at most PT1H. With health.gate Time, how long a batch runs before it is admitted.
+    /// Default: PT0S.
+    pub pause_time: Duration,
+    /// How long an instance keeps running after it was taken out of service, so that load balancers notice and
+    /// requests finish. At most PT1H. Default: PT5S.
+    pub drain_time: Duration,
+    /// Shares of the fleet at which the rollout holds, in ascending order.
+    #[schemars(length(max = 20))]
+    pub checkpoints: Vec<Checkpoint>,
+    /// How long health checks and alarms stay armed after the last batch, before the rollout is COMPLETED.
+    /// Immutable and BlueGreen keep the old instances meanwhile. At most P2D. Default: PT0S.
+    pub bake_time: Duration,
+    /// Leave alone the instances that already run the revision being rolled out. Default: true.
+    pub skip_matching: bool,
+    /// What a rollout does with an old instance annotated fleetroll.dev/protected: "true". Wait (the default)
+    /// waits up to failure.blockedTimeout for the annotation to go, Ignore leaves the instance, Replace replaces it.
+    pub protected_instances: Handling,
+    /// What a rollout does with an old instance annotated fleetroll.dev/standby: "true". Wait (the default) waits
+    /// up to failure.blockedTimeout for the annotation to go, Ignore leaves the instance, Replace terminates it.
+    pub standby_instances: Handling,
+}
+
+impl Default for Strategy {
+    fn default() -> Self {
+        Self {
+            kind: StrategyType::Rolling,
+            min_healthy: Amount::Percent(100),
+            max_total: Amount::Percent(200),
+            max_batch_size: None,
+            surge_when_no_room: false,
+            pause_time: Duration::ZERO,
+            drain_time: Duration::seconds(5),
+            checkpoints: Vec::new(),
+            bake_time: Duration::ZERO,
+            skip_matching: true,
+            protected_instances: Handling::Wait,
+            standby_instances: Handling::Wait,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum StrategyType {
+    #[default]
+    Rolling,
+    InPlace,
+    Immutable,
+    BlueGreen,
+}
+
+impl StrategyType {
+    /// Whether the strategy runs a whole new set beside the old one.
+    pub fn doubles(self) -> bool {
+        matches!(self, Self::Immutable | Self::BlueGreen)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Checkpoint {
+    /// Hold once this share of replicas, rounded up, is new and healthy.
+    #[schemars(range(min = 1, max = 100))]
+    pub percent: u32,
+    /// Go on by itself after this long, at most P2D. Without it, the rollout holds until the Fleet is annotated
+    /// with fleetroll.dev/promote: "ID/PERCENT", where ID is status.rollout.id.
+    pub delay: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Handling {
+    Wait,
+    Ignore,
+    Replace,
+}

@@ -1,0 +1,194 @@
+//! Judges a manifest as the API server would, by the CRD itself, with no cluster.
+
+use std::{fmt, sync::LazyLock};
+
+use serde_json::{Map, Value};
+
+use super::crd::{SCHEMA, crd};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Step {
+    Field(String),
+    Index(usize),
+}
+
+#[derive(Debug)]
+pub struct Violation {
+    pub path: Vec<Step>,
+    pub message: String,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (position, step) in self.path.iter().enumerate() {
+            match step {
+                Step::Field(name) if position == 0 => write!(f, "{name}")?,
+                Step::Field(name) => write!(f, ".{name}")?,
+                Step::Index(index) => write!(f, "[{index}]")?,
+            }
+        }
+        write!(f, ": {}", self.message)
+    }
+}
+
+/// The schema as it applies to a new object. The evaluator has no `optionalOldSelf`, so what only an update could
+/// satisfy is cut from the rules.
+static FLEET: LazyLock<Value> = LazyLock::new(|| {
+    let mut schema = crd().pointer(SCHEMA).cloned().unwrap_or_default();
+    super::template_schema::walk(&mut schema, &mut |node| {
+        for rule in node.get_mut("x-kubernetes-validations").and_then(Value::as_array_mut).into_iter().flatten() {
+            if let Some((on_create, _)) =
+                rule["rule"].as_str().and_then(|rule| rule.split_once("|| (oldSelf.hasValue()"))
+            {
+                rule["rule"] = on_create.into();
+            }
+        }
+    });
+    schema
+});
+
+/// Drops what the API server drops on create (nulls and status), and lists what it would refuse.
+pub fn validate(manifest: &mut Value) -> Vec<Violation> {
+    if let Some(fields) = manifest.as_object_mut() {
+        fields.remove("status");
+    }
+    let mut walk = Walk::default();
+    walk.visit(&FLEET["properties"]["spec"], &mut manifest["spec"], Step::Field("spec".into()));
+    walk.path = vec![Step::Field("metadata".into()), Step::Field("name".into())];
+    if !manifest["metadata"]["name"].as_str().is_some_and(is_name) {
+        walk.refuse("must be lower-case letters, digits, '-' and '.', with a letter or digit at each end".into());
+    }
+    if manifest["apiVersion"] != "fleetroll.dev/v1alpha1" {
+        walk.path = vec![Step::Field("apiVersion".into())];
+        walk.refuse("must be fleetroll.dev/v1alpha1".into());
+    }
+    for name in manifest.as_object().into_iter().flat_map(Map::keys) {
+        if !["apiVersion", "kind", "metadata", "spec"].contains(&name.as_str()) {
+            walk.path = vec![Step::Field(name.clone())];
+            walk.refuse("unknown field; a Fleet has apiVersion, kind, metadata and spec".into());
+        }
+    }
+    // As in the API server, the rules run only on an object of the right shape.
+    if !walk.violations.is_empty() {
+        return walk.violations;
+    }
+    let errors =
+        kube::core::cel::Validator::new().validate(&FLEET, manifest, None).err().map(|errors| errors.into_vec());
+    let violation =
+        |error: kube::core::cel::ValidationError| Violation { path: steps(&error.field_path), message: error.message };
+    errors.into_iter().flatten().map(violation).collect()
+}
+
+fn is_name(name: &str) -> bool {
+    let allowed = |letter: char| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '-';
+    name.split('.').all(|part| !part.is_empty() && part.chars().all(allowed) && part.trim_matches('-') == part)
+}
+
+fn steps(path: &str) -> Vec<Step> {
+    let pieces = path.split(['.', '[', ']']).filter(|piece| !piece.is_empty());
+    pieces.map(|piece| piece.parse().map_or_else(|_| Step::Field(piece.into()), Step::Index)).collect()
+}
+
+/// Checks the keywords that the CRD uses; the API server's structural schemas allow few others.
+#[derive(Default)]
+struct Walk {
+    path: Vec<Step>,
+    violations: Vec<Violation>,
+}
+
+impl Walk {
+    fn refuse(&mut self, message: String) {
+        self.violations.push(Violation { path: self.path.clone(), message });
+    }
+
+    fn visit(&mut self, schema: &Value, value: &mut Value, step: Step) {
+        self.path.push(step);
+        if let Some(message) = wrong_type(schema, value).or_else(|| out_of_range(schema, value)) {
+            self.refuse(message);
+        } else if let Value::Array(items) = value {
+            for (index, item) in items.iter_mut().enumerate() {
+                self.visit(&schema["items"], item, Step::Index(index));
+            }
+        } else if let (Value::Object(fields), true) = (value, schema["type"] == "object") {
+            self.visit_fields(schema, fields);
+        }
+        self.path.pop();
+    }
+
+    fn visit_fields(&mut self, schema: &Value, fields: &mut Map<String, Value>) {
+        let known = |name: &str| schema["properties"].get(name).or_else(|| schema.get("additionalProperties"));
+        fields.retain(|name, value| !value.is_null() || known(name).is_none());
+        for name in schema["required"].as_array().into_iter().flatten().filter_map(Value::as_str) {
+            if !fields.contains_key(name) {
+                self.refuse(format!("add the required field {name}"));
+            }
+        }
+        for (name, value) in fields {
+            if let Some(schema) = known(name) {
+                self.visit(schema, value, Step::Field(name.clone()));
+            } else {
+                self.path.push(Step::Field(name.clone()));
+                self.refuse(unknown_field(name, &schema["properties"]));
+                self.path.pop();
+            }
+        }
+    }
+}
+
+fn unknown_field(name: &str, properties: &Value) -> String {
+    let known = properties.as_object().into_iter().flat_map(Map::keys);
+    let likeness = |known: &String| strsim::jaro_winkler(&known.to_lowercase(), &name.to_lowercase());
+    match known.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).filter(|nearest| likeness(nearest) > 0.8) {
+        Some(nearest) => format!("unknown field; did you mean {nearest}?"),
+        None => "unknown field; remove it, or check its indentation".into(),
+    }
+}
+
+fn wrong_type(schema: &Value, value: &mut Value) -> Option<String> {
+    // kubectl sends 3.0 as 3.
+    if let Some(whole) =
+        value.as_f64().filter(|_| value.is_f64()).and_then(|number| number.to_string().parse::<i64>().ok())
+    {
+        *value = whole.into();
+    }
+    let (fits, wanted) = match schema["type"].as_str() {
+        _ if schema["x-kubernetes-int-or-string"] == true => {
+            (value.is_i64() || value.is_string(), "a whole number or a string")
+        }
+        Some("object") => (value.is_object(), "a mapping"),
+        Some("array") => (value.is_array(), "a list"),
+        Some("string") => (value.is_string(), "a string"),
+        Some("integer") => (value.is_i64(), "a whole number without quotes"),
+        Some("number") => (value.is_number(), "a number without quotes"),
+        Some("boolean") => (value.is_boolean(), "true or false without quotes"),
+        _ => return None,
+    };
+    let found = match value {
+        _ if fits => return None,
+        Value::Object(_) => "a mapping".into(),
+        Value::Array(_) => "a list".into(),
+        Value::Null => "nothing".into(),
+        scalar => scalar.to_string(),
+    };
+    Some(format!("must be {wanted}, not {found}"))
+}
+
+fn out_of_range(schema: &Value, value: &Value) -> Option<String> {
+    if let Some(choices) = schema["enum"].as_array().filter(|choices| !choices.contains(value)) {
+        let choices: Vec<_> = choices.iter().filter_map(Value::as_str).collect();
+        return Some(format!("must be one of {}, not {value}", choices.join(", ")));
+    }
+    let length = |length: usize| Value::from(length).as_f64();
+    let (size, least, most, unit) = match value {
+        Value::Number(number) => (number.as_f64()?, "minimum", "maximum", ""),
+        Value::String(text) => (length(text.chars().count())?, "minLength", "maxLength", " characters"),
+        Value::Array(items) => (length(items.len())?, "minItems", "maxItems", " items"),
+        _ => return None,
+    };
+    let int32 = (schema["format"] == "int32").then_some(f64::from(i32::MAX));
+    let low =
+        schema[least].as_f64().filter(|least| size < *least).map(|least| format!("must be at least {least}{unit}"));
+    low.or_else(|| {
+        schema[most].as_f64().or(int32).filter(|most| size > *most).map(|most| format!("must be at most {most}{unit}"))
+    })
+}

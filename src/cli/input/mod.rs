@@ -1,0 +1,61 @@
+//! The one place that reads users' files: YAML or JSON, however it was saved.
+
+mod text;
+mod tree;
+
+use std::{path::Path, rc::Rc};
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use serde_path_to_error::Segment;
+
+use self::tree::Node;
+use crate::api::{Step, Violation};
+
+pub struct Document {
+    file: Rc<str>,
+    tree: Node,
+    pub value: Value,
+}
+
+/// `-` is standard input. A Kubernetes `List` or a top-level array gives a document for each item.
+pub fn read(path: &Path) -> Result<Vec<Document>, String> {
+    let file: Rc<str> =
+        if path == Path::new("-") { "standard input".into() } else { path.display().to_string().into() };
+    let text = text::read(path).map_err(|why| format!("{file}: {why}"))?;
+    let trees = tree::parse(&text).map_err(|(line, why)| match line {
+        Some(line) => format!("{file}:{line}: {why}"),
+        None => format!("{file}: {why}"),
+    })?;
+    let document = |tree: Node| Document { file: file.clone(), value: tree.to_value(), tree };
+    Ok(trees
+        .into_iter()
+        .flat_map(Node::into_items)
+        .map(document)
+        .filter(|document| !document.value.is_null())
+        .collect())
+}
+
+impl Document {
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    /// `file:line: field: message`, with the line of the nearest thing that is in the file.
+    pub fn locate(&self, violation: &Violation) -> String {
+        format!("{}:{}: {violation}", self.file, self.tree.line_of(&violation.path))
+    }
+
+    pub fn decode<T: DeserializeOwned>(&self) -> Result<T, String> {
+        serde_path_to_error::deserialize(&self.value).map_err(|error| {
+            let step = |segment: &Segment| match segment {
+                Segment::Seq { index } => Step::Index(*index),
+                other => Step::Field(other.to_string()),
+            };
+            self.locate(&Violation {
+                path: error.path().iter().map(step).collect(),
+                message: error.inner().to_string(),
+            })
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! Standard output.
+
+use std::io::{ErrorKind, IsTerminal, Write, stdout};
+
+use serde::Serialize;
+
+use super::Failure;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Yaml,
+}
+
+#[derive(clap::Args)]
+pub struct Output {
+    /// How to print the result
+    #[arg(short, long, value_name = "FORMAT", default_value = "text")]
+    pub output: Format,
+}
+
+impl Output {
+    pub fn print(&self, value: &impl Serialize, as_text: impl FnOnce() -> String) -> Result<(), Failure> {
+        match self.output {
+            Format::Text => text(&as_text()),
+            Format::Json => text(&(serde_json::to_string_pretty(value).map_err(|error| error.to_string())? + "\n")),
+            Format::Yaml => yaml(value),
+        }
+    }
+}
+
+pub fn yaml(value: &impl Serialize) -> Result<(), Failure> {
+    text(&serde_saphyr::to_string(value).map_err(|error| error.to_string())?)
+}
+
+/// A reader that has seen enough, such as `head`, is no error.
+pub fn text(text: &str) -> Result<(), Failure> {
+    match stdout().write_all(text.as_bytes()).and_then(|()| stdout().flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(format!("cannot write the output: {error}").into()),
+        _ => Ok(()),
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Colour {
+    Red = 31,
+    Green = 32,
+    Yellow = 33,
+    Blue = 34,
+    Grey = 90,
+}
+
+/// Colours text only on a terminal, and not if `NO_COLOR` is set.
+pub fn paint(colour: Colour, text: &str) -> String {
+    let wanted = stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    if wanted { format!("\x1b[{}m{text}\x1b[0m", colour as u8) } else { text.to_owned() }
+}
+
+/// Columns as kubectl prints them. Only the last may hold colour.
+pub fn table<const N: usize>(heading: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows: Vec<_> = [heading.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        cells.join("   ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

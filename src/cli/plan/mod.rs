@@ -1,0 +1,139 @@
+//! `fleetroll plan`.
+
+mod svg;
+mod terminal;
+
+use std::path::PathBuf;
+
+use super::{Failure, input, output};
+use crate::{
+    api::{Duration, Fleet, FleetSpec, Gate, RolloutState, validate},
+    simulator::{Defect, Release, preview},
+};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The file that holds the Fleet; - for standard input
+    #[arg(short, long, value_name = "FILE")]
+    filename: PathBuf,
+    /// Which Fleet, if the file holds several
+    #[arg(long)]
+    name: Option<String>,
+    /// The size to plan for [default: spec.replicas]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=10_000))]
+    replicas: Option<u32>,
+    /// How long an instance takes to become ready
+    #[arg(long, value_name = "DURATION", default_value = "30s")]
+    startup: Duration,
+    /// How long an instance takes to stop
+    #[arg(long, value_name = "DURATION", default_value = "2s")]
+    shutdown: Duration,
+    /// Make the release fail from its Nth instance on
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    fail_at: Option<u32>,
+    /// How those instances fail
+    #[arg(long, value_name = "HOW", default_value = "crash", requires = "fail_at")]
+    fail_by: Failing,
+    /// Also draw the timeline in this file
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    #[command(flatten)]
+    output: output::Output,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Failing {
+    /// They crash instead of becoming ready
+    Crash,
+    /// They never become ready
+    Unready,
+    /// They fail health.metrics
+    Metrics,
+    /// They set off health.alarms
+    Alarm,
+}
+
+pub fn main(args: &Args) -> Result<(), Failure> {
+    let fleet = read(args)?;
+    let replicas = args
+        .replicas
+        .or(fleet.spec.replicas)
+        .ok_or("the Fleet has no spec.replicas; give a size with --replicas".to_owned())?;
+    let defect = args.fail_at.map(|_| defect(args, &fleet.spec)).transpose()?;
+    let release =
+        Release { startup: args.startup, defect, spared: args.fail_at.map_or(0, |nth| nth - 1), ..Release::default() };
+    let preview = preview::run(&fleet.spec, replicas, release, args.shutdown);
+    if let Some(path) = args.svg.as_ref().filter(|_| !preview.no_room) {
+        std::fs::write(path, svg::draw(fleet.name_text(), &preview))
+            .map_err(|error| format!("{}: {error}", path.display()))?;
+    }
+    args.output.print(&preview, || terminal::draw(fleet.name_text(), &preview))?;
+    if preview.no_room {
+        return Err(Failure::verdict(preview.reason.replacen("Rollout 2 is", "the rollout would wait", 1)));
+    }
+    if preview.outcome == Some(RolloutState::Failed) && defect.is_none() {
+        return Err(Failure::verdict(
+            "even a good release would fail; allow it more time in spec.failure or spec.health".into(),
+        ));
+    }
+    Ok(())
+}
+
+fn defect(args: &Args, spec: &FleetSpec) -> Result<Defect, String> {
+    let health = &spec.health;
+    match args.fail_by {
+        Failing::Crash => Ok(Defect::CrashesAfter(args.startup)),
+        Failing::Unready => Ok(Defect::NeverReady),
+        Failing::Metrics if health.gate == Gate::Health && !health.metrics.is_empty() => Ok(Defect::BadMetrics),
+        Failing::Alarm if !health.alarms.is_empty() => Ok(Defect::SetsOffAlarms),
+        _ => Err("the Fleet has no such check to fail; choose another --fail-by".into()),
+    }
+}
+
+fn read(args: &Args) -> Result<Fleet, String> {
+    let mut documents = input::read(&args.filename)?;
+    let file = documents.first().map_or_else(|| args.filename.display().to_string(), |document| document.file().into());
+    documents.retain(|document| document.value["kind"] == "Fleet");
+    let name = |document: &input::Document| document.value["metadata"]["name"].as_str().unwrap_or_default().to_owned();
+    let names = documents.iter().map(name).collect::<Vec<_>>().join(", ");
+    if documents.is_empty() {
+        return Err(format!("{file} holds no document with `kind: Fleet`"));
+    }
+    documents.retain(|document| args.name.as_ref().is_none_or(|wanted| *wanted == name(document)));
+    let [document] = &mut documents[..] else {
+        return Err(format!("{file} holds the Fleets {names}; choose one with --name"));
+    };
+    let violations = validate(&mut document.value);
+    if violations.is_empty() {
+        return document.decode();
+    }
+    let lines: Vec<_> = violations.iter().map(|violation| document.locate(violation)).collect();
+    Err(format!("the API server would refuse this Fleet:\n{}", lines.join("\n")))
+}
+
+/// `5m30s`.
+fn time(seconds: f64) -> String {
+    Duration::from_std(std::time::Duration::from_secs_f64(seconds)).to_string()
+}
+
+const LAYERS: [&str; 4] = ["old, serving", "new, serving", "starting", "leaving"];
+
+fn headline(name: &str, preview: &preview::Preview) -> String {
+    let preview::Preview { replicas, strategy, floor, ceiling, .. } = preview;
+    format!("{name}: {replicas} replicas, {strategy:?}; floor {floor}, ceiling {ceiling}")
+}
+
+fn label(kind: preview::StepKind) -> String {
+    use preview::StepKind::{Alarms, Bake, Batch, Checkpoint, Finish, Pause, Rollback, Switch};
+    match kind {
+        Batch { number, goal } => format!("batch {number}, to {goal} new"),
+        Checkpoint { percent, manual: true } => format!("hold at {percent}% until promoted"),
+        Checkpoint { percent, manual: false } => format!("hold at {percent}%"),
+        Pause => "pause".into(),
+        Alarms => "read alarms".into(),
+        Switch => "switch traffic".into(),
+        Bake => "bake".into(),
+        Finish => "retire the rest".into(),
+        Rollback => "roll back".into(),
+    }
+}

@@ -1,0 +1,77 @@
+//! A preview as text.
+
+use super::{LAYERS, headline, label, time};
+use crate::{
+    api::RolloutState,
+    cli::output::{Colour, paint, table},
+    simulator::preview::{Preview, Step, StepKind},
+};
+
+const WIDTH: u32 = 72;
+const MOST_ROWS: u32 = 16;
+const GLYPHS: [(&str, Colour); 4] =
+    [("▒", Colour::Blue), ("█", Colour::Green), ("░", Colour::Yellow), ("·", Colour::Grey)];
+
+pub fn draw(name: &str, preview: &Preview) -> String {
+    let mut parts = vec![headline(name, preview) + "\n"];
+    if !preview.no_room {
+        parts.extend((preview.seconds > 0.0).then(|| chart(preview)));
+        let row = |step: &Step| {
+            let Step { from, to, kind, fewest_serving, most_existing } = *step;
+            [time(from), time(to - from), label(kind), fewest_serving.to_string(), most_existing.to_string()]
+        };
+        parts.push(table(["AT", "FOR", "STEP", "FEWEST SERVING", "MOST EXISTING"], preview.steps.iter().map(row)));
+        parts.push(summary(preview));
+    }
+    parts.join("\n")
+}
+
+fn chart(preview: &Preview) -> String {
+    let top = preview.most_existing.max(1);
+    let rows = top.min(MOST_ROWS);
+    let columns: Vec<_> = (0..WIDTH)
+        .filter_map(|column| {
+            let at = preview.seconds * (f64::from(column) + 0.5) / f64::from(WIDTH);
+            preview.timeline.iter().rfind(|sample| sample.at <= at)
+        })
+        .collect();
+    let mut lines = Vec::new();
+    for row in (1..=rows).rev() {
+        let (height, below) = ((row * top).div_ceil(rows), ((row - 1) * top).div_ceil(rows));
+        let cells = columns.iter().map(|sample| {
+            let mut stacked = 0;
+            let layer = sample.layers().into_iter().position(|count| {
+                stacked += count;
+                stacked >= height
+            });
+            layer.map_or_else(|| " ".into(), |layer| paint(GLYPHS[layer].1, GLYPHS[layer].0))
+        });
+        let marks = [(preview.ceiling, " ceiling"), (preview.floor, " floor")];
+        let mark: String =
+            marks.into_iter().filter(|(at, _)| (below + 1..=height).contains(at)).map(|(_, name)| name).collect();
+        lines.push(format!("{height:>5} │{}{mark}", cells.collect::<String>()).trim_end().to_owned());
+    }
+    lines.push(format!("      └{}", "─".repeat(WIDTH as usize)));
+    lines.push(format!("       0s{:>width$}", time(preview.seconds), width = WIDTH as usize - 2));
+    let legend: Vec<_> =
+        GLYPHS.iter().zip(LAYERS).map(|((glyph, colour), name)| format!("{} {name}", paint(*colour, glyph))).collect();
+    lines.push(format!("       {}\n", legend.join("   ")));
+    lines.join("\n")
+}
+
+fn summary(preview: &Preview) -> String {
+    let manual = preview.steps.iter().any(|step| matches!(step.kind, StepKind::Checkpoint { manual: true, .. }));
+    let took = time(preview.seconds) + if manual { ", plus the wait for promotion" } else { "" };
+    let verdict = match (preview.outcome, preview.rollback) {
+        (Some(RolloutState::Completed), _) => format!("{} in {took}.", paint(Colour::Green, "COMPLETED")),
+        (_, rollback) => {
+            let sequel = match rollback {
+                Some(RolloutState::Completed) => "Rolled back, in",
+                Some(_) => "The rollback failed too, after",
+                None => "Not rolled back, after",
+            };
+            format!("{}: {}.\n{sequel} {took} in all.", paint(Colour::Red, "FAILED"), preview.reason)
+        }
+    };
+    format!("{verdict} Fewest serving: {}. Most existing: {}.\n", preview.fewest_serving, preview.most_existing)
+}

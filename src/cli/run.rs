@@ -1,0 +1,70 @@
+//! `fleetroll run`.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use super::{Connection, Failure, input};
+use crate::{
+    controller::{self, Config, Options},
+    telemetry::logging,
+};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where to serve /metrics, /healthz and /readyz
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    listen: SocketAddr,
+    /// A YAML file that names Prometheus servers and notification receivers
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Act only on the Fleets with these labels, such as team=web
+    #[arg(short = 'l', long, value_name = "SELECTOR")]
+    selector: Option<String>,
+    /// Act only while holding a Lease, so that several replicas can run
+    #[arg(long)]
+    leader_elect: bool,
+    /// The Lease's name. Operators that split the Fleets between them need one each
+    #[arg(long, value_name = "NAME", default_value = "fleetroll")]
+    lease_name: String,
+    /// The Lease's namespace [default: the Pod's or the context's]
+    #[arg(long, value_name = "NAME")]
+    lease_namespace: Option<String>,
+    /// How to write logs, which go to standard error
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    log_format: logging::Format,
+    /// A level, or a filter such as info,fleetroll=debug
+    #[arg(long, value_name = "FILTER", env = "RUST_LOG", default_value = "warn,fleetroll=info")]
+    log_level: String,
+}
+
+pub async fn main(args: Args, connection: &Connection) -> Result<(), Failure> {
+    logging::start(args.log_format, &args.log_level)?;
+    let stop = CancellationToken::new();
+    for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
+        let (mut signals, stop) =
+            (signal(kind).map_err(|error| format!("cannot listen for signals: {error}"))?, stop.clone());
+        tokio::spawn(async move {
+            signals.recv().await;
+            stop.cancel();
+        });
+    }
+    let config = match &args.config {
+        Some(path) => input::read(path)?.first().map_or_else(|| Ok(Config::default()), input::Document::decode)?,
+        None => Config::default(),
+    };
+    let client = connection.client().await?;
+    let lease = args
+        .leader_elect
+        .then(|| (args.lease_namespace.unwrap_or_else(|| client.default_namespace().into()), args.lease_name));
+    let mut namespaces = connection.namespace.clone();
+    namespaces.sort();
+    namespaces.dedup();
+    Ok(controller::run(
+        client,
+        Options { listen: args.listen, namespaces, selector: args.selector, lease, config },
+        stop,
+    )
+    .await?)
+}

@@ -1,0 +1,14 @@
+//! The file given to `fleetroll run --config`: the servers that the operator may call.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::health::Server;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    /// By the name that Fleets give as `source`.
+    pub prometheus: BTreeMap<String, Server>,
+}

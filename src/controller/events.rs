@@ -1,0 +1,49 @@
+//! Kubernetes Events. kube's `Recorder` is not used because it would fold "batch 2" into "batch 1".
+
+use jiff::Timestamp;
+use k8s_openapi::{api::events::v1 as events, apimachinery::pkg::apis::meta::v1::MicroTime};
+use kube::{
+    Api, Resource,
+    api::{ObjectMeta, PostParams},
+};
+
+use super::Operator;
+use crate::{api::Fleet, rollout::Event};
+
+/// The API's limit, in bytes.
+const LONGEST_NOTE: usize = 1024;
+
+/// Events are best effort: no pass waits for them, and one that is lost is still in the log.
+pub fn publish(operator: &Operator, fleet: &Fleet, planned: &[Event]) {
+    let mut objects = Vec::new();
+    for Event { kind, message } in planned {
+        tracing::info!(reason = %kind, "{message}");
+        objects.push(events::Event {
+            metadata: ObjectMeta {
+                generate_name: Some(format!("{:.50}-", fleet.name_text().replace('.', "-"))),
+                ..ObjectMeta::default()
+            },
+            event_time: Some(MicroTime(Timestamp::now())),
+            type_: Some(if kind.is_warning() { "Warning" } else { "Normal" }.into()),
+            action: Some("Roll".into()),
+            reason: Some(kind.to_string()),
+            note: Some(message[..message.floor_char_boundary(LONGEST_NOTE)].into()),
+            regarding: Some(fleet.object_ref(&())),
+            reporting_controller: Some("fleetroll.dev/operator".into()),
+            reporting_instance: Some(operator.identity.clone()),
+            ..events::Event::default()
+        });
+    }
+    if objects.is_empty() {
+        return;
+    }
+    let kubernetes = operator.kubernetes.clone();
+    let api: Api<events::Event> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
+    operator.errands.spawn(async move {
+        for object in objects {
+            if let Err(error) = kubernetes.call("create", "events", api.create(&PostParams::default(), &object)).await {
+                tracing::warn!(%error, reason = object.reason, "an Event was lost");
+            }
+        }
+    });
+}

@@ -1,0 +1,119 @@
+//! Leader election on a Lease, by client-go's rules. It saves work; safety does not rest on it.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use k8s_openapi::{api::coordination::v1 as coordination, apimachinery::pkg::apis::meta::v1::MicroTime};
+use kube::{
+    Api, Client,
+    api::{ObjectMeta, PostParams},
+};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+
+use super::Operator;
+
+// The first three are client-go's defaults.
+const TERM: Duration = Duration::from_secs(15);
+const RENEW_WITHIN: Duration = Duration::from_secs(10);
+const RENEW_EVERY: Duration = Duration::from_secs(2);
+const LOOK_EVERY: Duration = Duration::from_secs(1);
+const CALL_TIMEOUT: Duration = Duration::from_secs(4);
+
+/// Its calls do not queue behind the passes', so a busy operator keeps its Lease.
+pub struct Lease<'a> {
+    api: Api<coordination::Lease>,
+    name: &'a str,
+    operator: &'a Operator,
+    /// The last version seen, and when by this machine's clock. Other machines' timestamps are never trusted.
+    seen: Option<(Option<String>, Instant)>,
+    renewed: Instant,
+}
+
+impl<'a> Lease<'a> {
+    pub fn new(client: Client, namespace: &str, name: &'a str, operator: &'a Operator) -> Self {
+        Self { api: Api::namespaced(client, namespace), name, operator, seen: None, renewed: Instant::now() }
+    }
+
+    pub async fn acquire(&mut self) {
+        tracing::info!(lease = self.name, identity = self.operator.identity, "waiting for the Lease");
+        while !self.claim().await {
+            sleep(LOOK_EVERY).await;
+        }
+        tracing::info!(lease = self.name, "leading");
+    }
+
+    /// Returns when the Lease could not be renewed in time.
+    pub async fn keep(&mut self) {
+        loop {
+            let deadline = self.renewed + RENEW_WITHIN;
+            let renew = async {
+                sleep(RENEW_EVERY).await;
+                while Instant::now() < deadline && !self.claim().await {
+                    sleep(LOOK_EVERY).await;
+                }
+            };
+            if timeout_at(deadline, renew).await.is_err() || self.renewed + RENEW_WITHIN <= Instant::now() {
+                return;
+            }
+        }
+    }
+
+    /// Lets another replica take over at once. The write carries the version read, so it cannot unseat a successor.
+    pub async fn release(&self) {
+        let release = async {
+            let mut lease = self.api.get(self.name).await?;
+            if lease.spec.get_or_insert_default().holder_identity.take().as_ref() == Some(&self.operator.identity) {
+                self.api.replace(self.name, &PostParams::default(), &lease).await?;
+            }
+            kube::Result::<()>::Ok(())
+        };
+        if !matches!(timeout(CALL_TIMEOUT, release).await, Ok(Ok(()))) {
+            tracing::warn!("could not release the Lease; it will run out by itself");
+        }
+    }
+
+    async fn claim(&mut self) -> bool {
+        let started = Instant::now();
+        match timeout(CALL_TIMEOUT, self.write()).await {
+            Ok(Ok(true)) => {
+                self.renewed = started;
+                self.operator.kubernetes.lead_until(started + RENEW_WITHIN);
+                return true;
+            }
+            Ok(Ok(false)) => {}
+            Ok(Err(kube::Error::Api(status))) if status.code == 409 => {}
+            Ok(Err(error)) => tracing::warn!(%error, "could not read or write the Lease"),
+            Err(_) => tracing::warn!("the API server did not answer about the Lease in time"),
+        }
+        false
+    }
+
+    async fn write(&mut self) -> kube::Result<bool> {
+        let found = self.api.get_opt(self.name).await?;
+        let exists = found.is_some();
+        let mut lease = found.unwrap_or_else(|| coordination::Lease {
+            metadata: ObjectMeta { name: Some(self.name.into()), ..ObjectMeta::default() },
+            spec: None,
+        });
+        let version = lease.metadata.resource_version.clone();
+        let since = self.seen.take().filter(|(seen, _)| *seen == version).map_or_else(Instant::now, |(_, since)| since);
+        self.seen = Some((version, since));
+
+        let (spec, now) = (lease.spec.get_or_insert_default(), Some(MicroTime(Timestamp::now())));
+        let holder = spec.holder_identity.as_deref().unwrap_or_default();
+        if holder != self.operator.identity {
+            let term =
+                spec.lease_duration_seconds.map_or(TERM, |seconds| Duration::from_secs(seconds.unsigned_abs().into()));
+            if !holder.is_empty() && since.elapsed() < term {
+                return Ok(false);
+            }
+            spec.holder_identity = Some(self.operator.identity.clone());
+            spec.acquire_time.clone_from(&now);
+            spec.lease_transitions = Some(spec.lease_transitions.map_or(0, |count| count.saturating_add(1)));
+        }
+        (spec.renew_time, spec.lease_duration_seconds) = (now, TERM.as_secs().try_into().ok());
+        let params = PostParams::default();
+        if exists { self.api.replace(self.name, &params, &lease).await } else { self.api.create(&params, &lease).await }
+            .map(|_| true)
+    }
+}

@@ -1,0 +1,117 @@
+//! The operator: watch, observe, plan, store status, act.
+
+mod config;
+mod events;
+mod leader;
+mod pass;
+mod preflight;
+mod queue;
+mod scope;
+mod store;
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use futures::future::join_all;
+use kube::Client;
+use tokio::net::TcpListener;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+pub use self::config::Config;
+use self::{leader::Lease, scope::Scope};
+use crate::{
+    health::Sources,
+    provider::Kubernetes,
+    telemetry::{self, Metrics},
+};
+
+/// How long passes under way may take to end. Cutting one short is safe, only untidy.
+const STOPPING_TIME: Duration = Duration::from_secs(5);
+
+pub struct Options {
+    pub listen: SocketAddr,
+    /// Empty for all.
+    pub namespaces: Vec<String>,
+    pub selector: Option<String>,
+    /// The namespace and name of the Lease, if one is to be held.
+    pub lease: Option<(String, String)>,
+    pub config: Config,
+}
+
+/// What all passes share.
+struct Operator {
+    kubernetes: Kubernetes,
+    metrics: Arc<Metrics>,
+    sources: Arc<Sources>,
+    /// Names this process in Leases and Events.
+    identity: String,
+    /// Work that no pass waits for.
+    errands: TaskTracker,
+}
+
+/// Runs until `stop` is cancelled, or the Lease is lost.
+pub async fn run(client: Client, options: Options, stop: CancellationToken) -> Result<(), String> {
+    let metrics = Arc::new(Metrics::new());
+    let listener = TcpListener::bind(options.listen).await;
+    let listener = listener.map_err(|error| {
+        format!("cannot listen on {}: {error}; choose another address with --listen", options.listen)
+    })?;
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), listen = %listener.local_addr().unwrap_or(options.listen), "starting");
+    tokio::spawn(telemetry::serve(listener, metrics.clone()));
+
+    let kubernetes = Kubernetes::new(client.clone(), metrics.clone());
+    let sources = Arc::new(Sources::new(options.config.prometheus.clone())?);
+    let Some(checked) = stop.run_until_cancelled(preflight::check(&kubernetes, &options)).await else { return Ok(()) };
+    checked?;
+    let host = std::env::var("HOSTNAME").unwrap_or_else(|_| "fleetroll".into());
+    let identity = format!("{host:.64}_{:08x}", fastrand::u32(..));
+    let operator = Arc::new(Operator { kubernetes, metrics, sources, identity, errands: TaskTracker::new() });
+
+    let Some((namespace, name)) = &options.lease else {
+        work(&operator, &options, &stop).await;
+        return Ok(());
+    };
+    let mut lease = Lease::new(client, namespace, name, &operator);
+    operator.metrics.ready.set(1);
+    if stop.run_until_cancelled(lease.acquire()).await.is_none() {
+        return Ok(());
+    }
+    tokio::select! {
+        // Exiting is the one way to be sure that nothing of the old term goes on.
+        () = lease.keep() => return Err(format!("lost the Lease {namespace}/{name}; exiting so that another replica can lead")),
+        () = work(&operator, &options, &stop) => {}
+    }
+    lease.release().await;
+    Ok(())
+}
+
+async fn work(operator: &Arc<Operator>, options: &Options, stop: &CancellationToken) {
+    operator.metrics.leader.set(1);
+    let namespaces: Vec<_> =
+        if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().cloned().map(Some).collect() };
+    let (scopes, running): (Vec<_>, Vec<_>) = namespaces
+        .into_iter()
+        .map(|namespace| Scope::start(operator.clone(), namespace, options.selector.as_deref(), stop.clone()))
+        .unzip();
+    let announce = async {
+        join_all(scopes.iter().map(|scope| scope.synced())).await;
+        operator.metrics.ready.set(1);
+        tracing::info!("watching Fleets");
+        stop.cancelled().await;
+    };
+    let finished = async {
+        join_all(running).await;
+        operator.errands.close();
+        operator.errands.wait().await;
+    };
+    let out_of_time = async {
+        stop.run_until_cancelled(announce).await;
+        tokio::time::sleep(STOPPING_TIME).await;
+    };
+    tokio::select! {
+        () = finished => {}
+        () = out_of_time => {}
+    }
+    // Whatever is still under way must not outlive the Lease.
+    operator.kubernetes.lead_until(tokio::time::Instant::now());
+    tracing::info!("stopped");
+}

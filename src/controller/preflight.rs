@@ -1,0 +1,96 @@
+//! What must be in place before the operator starts, each with its remedy.
+
+use futures::future::try_join_all;
+use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview, SelfSubjectAccessReviewSpec};
+use kube::{
+    Api,
+    api::{ListParams, PostParams},
+};
+
+use super::Options;
+use crate::{
+    api::Fleet,
+    provider::{Error, Kubernetes},
+};
+
+type Permission = (&'static str, &'static str, &'static [&'static str]);
+
+/// In each namespace that is watched.
+const PERMISSIONS: [Permission; 10] = [
+    ("fleetroll.dev", "fleets", &["get", "list", "watch", "patch"]),
+    ("fleetroll.dev", "fleets/status", &["update", "patch"]),
+    ("fleetroll.dev", "fleets/finalizers", &["update"]),
+    ("", "pods", &["get", "list", "watch", "create", "patch", "delete"]),
+    ("", "pods/status", &["patch"]),
+    ("", "pods/log", &["get"]),
+    ("", "secrets", &["create", "delete"]),
+    ("", "events", &["list"]),
+    ("events.k8s.io", "events", &["create"]),
+    ("apps", "controllerrevisions", &["get", "list", "create", "patch", "delete"]),
+];
+const FOR_THE_LEASE: Permission = ("coordination.k8s.io", "leases", &["get", "create", "update"]);
+
+pub async fn check(kubernetes: &Kubernetes, options: &Options) -> Result<(), String> {
+    let namespaces: Vec<_> =
+        if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().map(Some).collect() };
+    let mut asked: Vec<_> =
+        namespaces.iter().flat_map(|namespace| PERMISSIONS.map(|permission| (permission, *namespace, None))).collect();
+    asked.extend(options.lease.as_ref().map(|(namespace, name)| (FOR_THE_LEASE, Some(namespace), Some(name))));
+    let reviews = asked.into_iter().flat_map(|((group, resource, verbs), namespace, name)| {
+        verbs
+            .iter()
+            .map(move |verb| lacks(kubernetes, verb, (group, resource), namespace, name.filter(|_| *verb != "create")))
+    });
+    let missing: Vec<_> =
+        try_join_all(reviews).await.map_err(|error| unreachable(&error))?.into_iter().flatten().collect();
+    if !missing.is_empty() {
+        let missing = missing.join("\n  ");
+        return Err(format!(
+            "the operator is not allowed to:\n  {missing}\nGrant these, as the chart's roles do, or watch less with --namespace."
+        ));
+    }
+
+    let client = kubernetes.client.clone();
+    let fleets: Api<Fleet> =
+        namespaces[0].map_or_else(|| Api::all(client.clone()), |namespace| Api::namespaced(client.clone(), namespace));
+    let params = ListParams { label_selector: options.selector.clone(), limit: Some(1), ..ListParams::default() };
+    match kubernetes.call("list", "fleets", fleets.list_metadata(&params)).await {
+        Ok(_) => Ok(()),
+        Err(error) if error.code() == Some(404) => {
+            Err("the Fleet CRD is not installed; run: fleetroll crd | kubectl apply -f -".into())
+        }
+        Err(error) if error.code() == Some(400) => Err(format!("{error}; write --selector like team=web")),
+        Err(error) => Err(unreachable(&error)),
+    }
+}
+
+fn unreachable(error: &Error) -> String {
+    format!("{error}; check that the API server is up, and that the kubeconfig's address and credentials are right")
+}
+
+async fn lacks(
+    kubernetes: &Kubernetes,
+    verb: &str,
+    (group, resource): (&str, &str),
+    namespace: Option<&String>,
+    name: Option<&String>,
+) -> Result<Option<String>, Error> {
+    let (kind, subresource) = resource.split_once('/').unwrap_or((resource, ""));
+    let attributes = ResourceAttributes {
+        verb: Some(verb.into()),
+        group: Some(group.into()),
+        resource: Some(kind.into()),
+        subresource: Some(subresource.into()),
+        namespace: namespace.cloned(),
+        name: name.cloned(),
+        ..ResourceAttributes::default()
+    };
+    let spec = SelfSubjectAccessReviewSpec { resource_attributes: Some(attributes), non_resource_attributes: None };
+    let (api, review) =
+        (Api::all(kubernetes.client.clone()), SelfSubjectAccessReview { spec, ..SelfSubjectAccessReview::default() });
+    let answer =
+        kubernetes.call("create", "selfsubjectaccessreviews", api.create(&PostParams::default(), &review)).await?;
+    let place = namespace.map_or_else(|| "all namespaces".into(), |namespace| format!("namespace {namespace}"));
+    let group = if group.is_empty() { String::new() } else { format!(" ({group})") };
+    Ok((!answer.status.is_some_and(|status| status.allowed)).then(|| format!("{verb} {resource}{group} in {place}")))
+}

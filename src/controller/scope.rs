@@ -1,0 +1,206 @@
+//! The watches and the passes of one namespace, or of all.
+
+use std::{
+    collections::HashMap,
+    convert::Infallible,
+    panic::AssertUnwindSafe,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use futures::{FutureExt, StreamExt, TryStreamExt, future::ready};
+use kube::{
+    Api, Resource, ResourceExt,
+    core::DeserializeGuard,
+    runtime::{
+        Controller, WatchStreamExt,
+        controller::{self, Action},
+        reflector::{self, ObjectRef, Store},
+        watcher,
+    },
+};
+use parking_lot::Mutex;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
+use tracing::Instrument;
+
+use super::{Operator, pass::Memory, queue::Queue, store};
+use crate::{
+    api::Fleet,
+    health::Monitor,
+    provider::{Error, pods},
+};
+
+/// One Fleet that cannot be decoded must not break the watch of all.
+pub type Guarded = DeserializeGuard<Fleet>;
+
+const MOST_PASSES: u16 = 128;
+const FIRST_RETRY: Duration = Duration::from_millis(50);
+const LAST_RETRY: Duration = Duration::from_secs(30);
+
+pub struct Scope {
+    operator: Arc<Operator>,
+    fleets: Store<Guarded>,
+    pods: Arc<pods::Cache>,
+    queue: Arc<Queue>,
+    /// A pass takes its Fleet's entry out while it runs, so a pass that panics leaves nothing half changed.
+    memories: Mutex<HashMap<ObjectRef<Guarded>, Box<Memory>>>,
+}
+
+impl Scope {
+    /// The future does the work, and ends once `stop` is cancelled and the passes under way are over.
+    pub fn start(
+        operator: Arc<Operator>,
+        namespace: Option<String>,
+        selector: Option<&str>,
+        stop: CancellationToken,
+    ) -> (Arc<Self>, impl Future<Output = ()> + use<>) {
+        let client = operator.kubernetes.client.clone();
+        let api: Api<Guarded> =
+            namespace.as_ref().map_or_else(|| Api::all(client.clone()), |name| Api::namespaced(client.clone(), name));
+        let ((fleets, writer), (queue, news)) = (reflector::store(), Queue::new(operator.metrics.clone()));
+        let scope = Arc::new(Self {
+            operator,
+            fleets,
+            pods: Arc::new(pods::Cache::new()),
+            queue: Arc::new(queue),
+            memories: Mutex::default(),
+        });
+
+        let config = watcher::Config {
+            label_selector: selector.map(Into::into),
+            page_size: Some(200),
+            ..watcher::Config::default()
+        };
+        let tidier = scope.clone();
+        let changes = watcher(api, config)
+            .default_backoff()
+            .modify(slim)
+            .reflect(writer)
+            .inspect_ok(move |event| tidier.tidy(event));
+        let controller = Controller::for_stream(changes.applied_objects(), scope.fleets.clone())
+            .reconcile_on(news)
+            .with_config(controller::Config::default().concurrency(MOST_PASSES))
+            .graceful_shutdown_on(stop.clone().cancelled_owned());
+        let own = scope.clone();
+        let work = async move {
+            let _pods = AbortOnDropHandle::new(tokio::spawn(own.clone().follow_pods(namespace)));
+            if stop.run_until_cancelled(own.pods.filled()).await.is_none() {
+                return;
+            }
+            let results =
+                controller.run(|fleet, scope| scope.reconcile(fleet), |_, never, _| match *never {}, own.clone());
+            let report = |result| {
+                match result {
+                    Err(controller::Error::ObjectNotFound(fleet)) => {
+                        own.forget(&ObjectRef::new(&fleet.name).within(&fleet.namespace.unwrap_or_default()))
+                    }
+                    Err(controller::Error::QueueError(error)) => tracing::warn!(%error, "the watch of Fleets failed"),
+                    _ => {}
+                }
+                ready(())
+            };
+            results.for_each(report).await;
+        };
+        (scope, work)
+    }
+
+    pub async fn synced(&self) {
+        self.fleets.wait_until_ready().await.ok();
+    }
+
+    async fn follow_pods(self: Arc<Self>, namespace: Option<String>) {
+        let changed = |namespace: &str, name: &str| {
+            let fleet = ObjectRef::new(name).within(namespace);
+            // The Fleet may be gone or another operator's. If it is merely yet to be seen, that will bring a pass.
+            if self.fleets.get(&fleet).is_some() {
+                self.queue.push(fleet);
+            }
+        };
+        self.pods.follow(&self.operator.kubernetes, namespace.as_deref(), changed).await;
+    }
+
+    fn tidy(&self, event: &watcher::Event<Guarded>) {
+        match event {
+            watcher::Event::Delete(fleet) => self.forget(&key(fleet)),
+            watcher::Event::InitDone => {
+                let gone: Vec<_> =
+                    self.memories.lock().keys().filter(|fleet| self.fleets.get(fleet).is_none()).cloned().collect();
+                gone.iter().for_each(|fleet| self.forget(fleet));
+            }
+            _ => {}
+        }
+    }
+
+    fn forget(&self, fleet: &ObjectRef<Guarded>) {
+        self.memories.lock().remove(fleet);
+        self.queue.take(fleet);
+        self.operator.metrics.fleets.forget(fleet.namespace.as_deref().unwrap_or_default(), &fleet.name);
+    }
+
+    async fn reconcile(self: Arc<Self>, fleet: Arc<Guarded>) -> Result<Action, Infallible> {
+        let (key, started) = (key(&fleet), Instant::now());
+        self.queue.take(&key);
+        let span = tracing::info_span!("pass", namespace = key.namespace, fleet = key.name);
+        let uid = fleet.uid().unwrap_or_default();
+        let remembered = self.memories.lock().remove(&key).filter(|memory| memory.uid == uid);
+        let mut memory = remembered.unwrap_or_else(|| self.first_sight(&key, uid));
+        let pass = async {
+            match &fleet.0 {
+                Ok(fleet) => memory.pass(&self.operator, fleet).await,
+                Err(invalid) => store::report_undecodable(&self.operator, invalid).await.map(|()| None),
+            }
+        };
+        let result = Box::pin(AssertUnwindSafe(pass).catch_unwind().instrument(span.clone())).await;
+        let (outcome, again) = span.in_scope(|| judge(result, &mut memory.failures));
+        self.operator.metrics.count_pass(outcome, started.elapsed());
+        if self.fleets.get(&key).is_none() {
+            self.forget(&key);
+        } else if outcome != "panic" {
+            self.memories.lock().insert(key, memory);
+        }
+        Ok(again.map_or_else(Action::await_change, Action::requeue))
+    }
+
+    fn first_sight(&self, key: &ObjectRef<Guarded>, uid: String) -> Box<Memory> {
+        let (queue, key) = (self.queue.clone(), key.clone());
+        let monitor = Monitor::new(self.operator.sources.clone(), Arc::new(move || queue.push(key.clone())));
+        Box::new(Memory::new(uid, pods::Pods::new(self.operator.kubernetes.clone(), self.pods.clone()), monitor))
+    }
+}
+
+fn key(fleet: &Guarded) -> ObjectRef<Guarded> {
+    ObjectRef::new(&fleet.name_any()).within(&fleet.namespace().unwrap_or_default())
+}
+
+/// How a pass ended, and when to make the next.
+fn judge(
+    result: std::thread::Result<Result<Option<Duration>, Error>>,
+    failures: &mut u32,
+) -> (&'static str, Option<Duration>) {
+    let delay = FIRST_RETRY.saturating_mul(1 << (*failures).min(16)).min(LAST_RETRY);
+    *failures = if matches!(result, Ok(Ok(_))) { 0 } else { failures.saturating_add(1) };
+    match result {
+        Ok(Ok(again)) => ("ok", again),
+        Ok(Err(error)) if error.is_outdated() => {
+            tracing::debug!(%error, "something changed during the pass");
+            ("conflict", Some(delay))
+        }
+        Ok(Err(error)) => {
+            tracing::warn!(%error, retry_in = ?delay, "the pass failed");
+            ("error", Some(delay))
+        }
+        Err(_) => {
+            tracing::error!(retry_in = ?LAST_RETRY, "the pass panicked, which is a bug; other Fleets are not affected");
+            ("panic", Some(LAST_RETRY))
+        }
+    }
+}
+
+/// Drops what is large and never read.
+fn slim(fleet: &mut Guarded) {
+    let metadata = fleet.meta_mut();
+    metadata.managed_fields = None;
+    if let Some(annotations) = &mut metadata.annotations {
+        annotations.retain(|key, _| key.starts_with("fleetroll.dev/"));
+    }
+}

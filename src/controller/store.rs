@@ -1,0 +1,104 @@
+//! The writes to a Fleet. Each carries the resourceVersion that was planned from.
+
+use kube::{
+    Api, Resource,
+    api::{ObjectMeta, Patch, PatchParams, PostParams},
+    core::{Request, error_boundary::InvalidObject},
+};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Operator;
+use crate::{
+    api::{Fleet, FleetStatus},
+    provider::{Error, clip},
+};
+
+fn api<K: Resource<Scope = k8s_openapi::NamespaceResourceScope, DynamicType = ()>>(
+    operator: &Operator,
+    metadata: &ObjectMeta,
+) -> Api<K> {
+    Api::namespaced(operator.kubernetes.client.clone(), metadata.namespace.as_deref().unwrap_or_default())
+}
+
+/// Returns the Fleet as it now is.
+pub async fn status(operator: &Operator, fleet: &Fleet, status: FleetStatus) -> Result<Box<Fleet>, Error> {
+    #[derive(Deserialize)]
+    struct Stored {
+        metadata: Version,
+        status: FleetStatus,
+    }
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Version {
+        resource_version: String,
+    }
+    // The API server takes nothing but status from this, so spec need not travel.
+    let metadata = json!({"name": fleet.metadata.name, "uid": fleet.metadata.uid, "resourceVersion": fleet.metadata.resource_version});
+    let body = json!({"apiVersion": Fleet::api_version(&()), "kind": "Fleet", "metadata": metadata, "status": status});
+    let put = async {
+        let request = Request::new(Fleet::url_path(&(), Some(fleet.namespace_name())));
+        let request = request.replace_subresource(
+            "status",
+            fleet.name_text(),
+            &PostParams::default(),
+            body.to_string().into_bytes(),
+        );
+        operator.kubernetes.client.request::<Stored>(request.map_err(kube::Error::BuildRequest)?).await
+    };
+    let stored = operator.kubernetes.call("update", "fleets/status", put).await?;
+    if stored.status != status {
+        return Err(Error::Other("the API server dropped part of status, so the CRD is older than the operator; run: fleetroll crd | kubectl apply -f -".into()));
+    }
+    let metadata = ObjectMeta { resource_version: Some(stored.metadata.resource_version), ..fleet.metadata.clone() };
+    Ok(Box::new(Fleet { metadata, spec: fleet.spec.clone(), status: Some(status) }))
+}
+
+/// Fails unless the Fleet is still as it was planned from. A write of status proves as much by itself.
+pub async fn confirm(operator: &Operator, fleet: &Fleet) -> Result<(), Error> {
+    let api = api::<Fleet>(operator, &fleet.metadata);
+    let present = operator.kubernetes.call("get", "fleets", api.get_metadata(fleet.name_text())).await?;
+    if present.metadata.resource_version == fleet.metadata.resource_version { Ok(()) } else { Err(Error::Outdated) }
+}
+
+/// The one write to spec: an autoscaler cannot read `/scale` while `replicas` is absent.
+pub async fn fill_in_replicas(operator: &Operator, fleet: &Fleet, size: u32) -> Result<Box<Fleet>, Error> {
+    let patch = Patch::Merge(
+        json!({"metadata": {"resourceVersion": fleet.metadata.resource_version}, "spec": {"replicas": size}}),
+    );
+    let (api, params) = (
+        api::<Fleet>(operator, &fleet.metadata),
+        PatchParams { field_manager: Some("fleetroll".into()), ..PatchParams::default() },
+    );
+    operator.kubernetes.call("patch", "fleets", api.patch(fleet.name_text(), &params, &patch)).await.map(Box::new)
+}
+
+/// Says so in status, and leaves the rest of it for when the Fleet can be read again.
+pub async fn report_undecodable(
+    operator: &Operator,
+    InvalidObject { error, metadata }: &InvalidObject,
+) -> Result<(), Error> {
+    let message = format!(
+        "The operator cannot read this Fleet, and leaves its instances as they are: {}. Correct it, or upgrade the operator",
+        clip(error)
+    );
+    tracing::warn!("{message}");
+    // With a fixed time, repeating this changes nothing.
+    let condition = |kind: &str, status: &str| -> Value {
+        json!({
+            "type": kind, "status": status, "reason": "Undecodable", "message": message,
+            "observedGeneration": metadata.generation, "lastTransitionTime": metadata.creation_timestamp,
+        })
+    };
+    let status = json!({
+        "observedGeneration": metadata.generation, "rolloutState": "FAILED", "rolloutStateReason": message,
+        "conditions": [condition("Ready", "False"), condition("Stalled", "True")],
+    });
+    let patch = Patch::Merge(json!({"metadata": {"resourceVersion": metadata.resource_version}, "status": status}));
+    let (api, name) = (api::<super::scope::Guarded>(operator, metadata), metadata.name.as_deref().unwrap_or_default());
+    operator
+        .kubernetes
+        .call("patch", "fleets/status", api.patch_status(name, &PatchParams::default(), &patch))
+        .await
+        .map(drop)
+}

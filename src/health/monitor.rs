@@ -1,0 +1,240 @@
+//! Runs the checks that one Fleet's plan asks for, and keeps their results.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+};
+
+use futures::future::join_all;
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use reqwest::Client;
+use tokio::{sync::Semaphore, time::MissedTickBehavior};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{Server, probe, promql};
+use crate::{
+    api::{Alarm, Fleet, Health, Metric},
+    provider::clip,
+    rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak},
+};
+
+// For each Fleet.
+const MOST_PROBES: usize = 64;
+const MOST_QUERIES: usize = 8;
+
+/// Where readings come from. Only the operator's configuration names a server.
+pub struct Sources {
+    probes: Client,
+    prometheus: BTreeMap<String, (Server, Client)>,
+}
+
+impl Sources {
+    pub fn new(servers: BTreeMap<String, Server>) -> Result<Self, String> {
+        let mut prometheus = BTreeMap::new();
+        for (name, server) in servers {
+            let client = server.client().map_err(|why| format!("prometheus.{name}.url: {why}"))?;
+            prometheus.insert(name, (server, client));
+        }
+        Ok(Self { probes: probe::client().map_err(|error| error.to_string())?, prometheus })
+    }
+}
+
+/// What the tasks of one rollout share.
+struct Setting {
+    sources: Arc<Sources>,
+    health: Health,
+    rollout: u64,
+    namespace: String,
+    fleet: String,
+    revision: String,
+    probes: Semaphore,
+    queries: Semaphore,
+    notify: Arc<dyn Fn() + Send + Sync>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Kind {
+    Probe,
+    Metrics,
+}
+
+#[derive(Default)]
+struct Tally {
+    streak: Streak,
+    awaited: bool,
+}
+
+struct Task<T> {
+    result: Arc<Mutex<T>>,
+    _running: AbortOnDropHandle<()>,
+}
+
+pub struct Monitor {
+    sources: Arc<Sources>,
+    notify: Arc<dyn Fn() + Send + Sync>,
+    setting: Option<Arc<Setting>>,
+    /// By the instance's id and serial: an update in place starts its checks again.
+    checks: HashMap<(String, u64, Kind), Task<Tally>>,
+    alarms: Vec<(String, Task<Option<AlarmReading>>)>,
+}
+
+impl Monitor {
+    /// `notify` is called when there is a reading that the planner should see.
+    pub fn new(sources: Arc<Sources>, notify: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self { sources, notify, setting: None, checks: HashMap::new(), alarms: Vec::new() }
+    }
+
+    /// Adds the readings to an observation, unless they answer questions that are no longer the ones asked.
+    pub fn fill(&mut self, fleet: &Fleet, observed: &mut Observation) {
+        let Some(setting) = &self.setting else { return };
+        if setting.health != fleet.spec.health {
+            self.stop();
+        } else if fleet.may_start_rollout(&observed.revision) {
+            self.alarms.clear();
+        }
+        for instance in &mut observed.instances {
+            let streak = |kind| {
+                Some(self.checks.get(&(instance.id.clone(), instance.serial, kind))?.result.lock().streak.clone())
+            };
+            (instance.probe, instance.metrics) =
+                (streak(Kind::Probe).unwrap_or_default(), streak(Kind::Metrics).unwrap_or_default());
+        }
+        observed.alarms =
+            self.alarms.iter().filter_map(|(name, task)| Some((name.clone(), task.result.lock().clone()?))).collect();
+    }
+
+    /// Starts and stops tasks until they are the ones that the plan asks for.
+    pub fn follow(&mut self, fleet: &Fleet, observed: &Observation, plan: &Plan) {
+        if plan.checks.is_empty() && !plan.watch_alarms {
+            return self.stop();
+        }
+        let rollout = fleet.status().rollout_id();
+        if self.setting.as_ref().is_some_and(|setting| setting.rollout != rollout) {
+            (self.setting, self.alarms) = (None, Vec::new());
+        }
+        let setting = &*self.setting.get_or_insert_with(|| {
+            Arc::new(Setting {
+                sources: self.sources.clone(),
+                health: fleet.spec.health.clone(),
+                rollout,
+                namespace: fleet.namespace_name().into(),
+                fleet: fleet.name_text().into(),
+                revision: observed.revision.clone(),
+                probes: Semaphore::new(MOST_PROBES),
+                queries: Semaphore::new(MOST_QUERIES),
+                notify: self.notify.clone(),
+            })
+        });
+        let instances: HashMap<&str, &Instance> =
+            observed.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
+        let mut running = std::mem::take(&mut self.checks);
+        for (check, instance) in
+            plan.checks.iter().filter_map(|check| Some((check, *instances.get(check.instance.as_str())?)))
+        {
+            for kind in
+                [check.probe.then_some(Kind::Probe), check.metrics.then_some(Kind::Metrics)].into_iter().flatten()
+            {
+                let key = (instance.id.clone(), instance.serial, kind);
+                let task = running
+                    .remove(&key)
+                    .unwrap_or_else(|| spawn(|tally| setting.clone().check(instance.clone(), kind, tally)));
+                task.result.lock().awaited = check.awaited;
+                self.checks.insert(key, task);
+            }
+        }
+        if !plan.watch_alarms {
+            self.alarms.clear();
+        } else if self.alarms.is_empty() {
+            let watch = |alarm: &Alarm| (alarm.name.clone(), spawn(|last| setting.clone().watch(alarm.clone(), last)));
+            self.alarms = setting.health.alarms.iter().map(watch).collect();
+        }
+    }
+
+    fn stop(&mut self) {
+        (self.setting, self.checks, self.alarms) = Default::default();
+    }
+}
+
+fn spawn<T: Default, F: Future<Output = ()> + Send + 'static>(work: impl FnOnce(Arc<Mutex<T>>) -> F) -> Task<T> {
+    let result = Arc::<Mutex<T>>::default();
+    Task { _running: AbortOnDropHandle::new(tokio::spawn(work(result.clone()))), result }
+}
+
+impl Setting {
+    fn ticks(&self) -> tokio::time::Interval {
+        let mut ticks = tokio::time::interval(self.health.interval.to_std().max(std::time::Duration::from_secs(1)));
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        ticks
+    }
+
+    async fn check(self: Arc<Self>, instance: Instance, kind: Kind, tally: Arc<Mutex<Tally>>) {
+        let mut ticks = self.ticks();
+        loop {
+            ticks.tick().await;
+            let reading = if let (Kind::Probe, Some(http)) = (kind, &self.health.http) {
+                let _permit = self.probes.acquire().await;
+                probe::probe(&self.sources.probes, http, instance.address).await
+            } else {
+                let readings = join_all(self.health.metrics.iter().map(|metric| self.grade(metric, &instance))).await;
+                let gravity = |reading: &Reading| (!matches!(reading, Reading::Fail(_)), *reading == Reading::Pass);
+                readings.into_iter().min_by_key(gravity).unwrap_or(Reading::Pass)
+            };
+            let mut tally = tally.lock();
+            let news = tally.awaited || reading != Reading::Pass || tally.streak.passes == 0;
+            tally.streak.record(reading, Timestamp::now());
+            if news {
+                (self.notify)();
+            }
+        }
+    }
+
+    async fn grade(&self, metric: &Metric, instance: &Instance) -> Reading {
+        let address = instance.address.map(|address| address.to_string()).unwrap_or_default();
+        let own = [("instance", instance.id.as_str()), ("address", &address), ("revision", &instance.revision)];
+        let highest = self.query(&metric.source, &metric.query, &own).await.and_then(|values| {
+            values
+                .into_iter()
+                .filter(|value| !value.is_nan())
+                .reduce(f64::max)
+                .ok_or_else(|| "the query returned no data".into())
+        });
+        match highest.map(|value| metric.level(value)) {
+            Ok(level) if level <= self.health.threshold => Reading::Pass,
+            Ok(level) => Reading::Fail(format!("metric {} is {level:?}", metric.name)),
+            Err(why) => Reading::Unknown(format!("metric {}: {why}", metric.name)),
+        }
+    }
+
+    async fn watch(self: Arc<Self>, alarm: Alarm, last: Arc<Mutex<Option<AlarmReading>>>) {
+        let mut ticks = self.ticks();
+        loop {
+            ticks.tick().await;
+            let at = Timestamp::now();
+            let reading = match self
+                .query(&alarm.prometheus.source, &alarm.prometheus.query, &[("revision", &self.revision)])
+                .await
+            {
+                Ok(series) if series.is_empty() => Reading::Pass,
+                Ok(_) => Reading::Fail(String::new()),
+                Err(why) => Reading::Unknown(why),
+            };
+            let fires = matches!(reading, Reading::Fail(_));
+            *last.lock() = Some(AlarmReading { reading, at });
+            (self.notify)();
+            // No later reading may hide this one from the planner.
+            if fires {
+                return;
+            }
+        }
+    }
+
+    async fn query(&self, source: &str, query: &str, own: &[(&str, &str)]) -> Result<Vec<f64>, String> {
+        let Some((server, client)) = self.sources.prometheus.get(source) else {
+            return Err(format!("the operator's configuration has no Prometheus source named {source}"));
+        };
+        let query = promql::render(query, &[own, &[("fleet", &self.fleet), ("namespace", &self.namespace)]].concat())?;
+        let _permit = self.queries.acquire().await;
+        server.query(client, &query).await.map_err(|why| clip(&format!("source {source}: {why}")))
+    }
+}

@@ -1,0 +1,66 @@
+//! The operator's own HTTP probe.
+
+use std::{
+    net::{IpAddr, SocketAddr},
+    time::Duration,
+};
+
+use reqwest::{Client, redirect};
+
+use super::root_cause;
+use crate::{api::HttpProbe, rollout::Reading};
+
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+/// It reaches the address that it is given and no other: no proxy, and no redirect.
+pub fn client() -> reqwest::Result<Client> {
+    Client::builder()
+        .no_proxy()
+        .redirect(redirect::Policy::none())
+        .tls_certs_only([])
+        .pool_max_idle_per_host(0)
+        .timeout(TIMEOUT)
+        .user_agent("fleetroll-probe")
+        .build()
+}
+
+pub async fn probe(client: &Client, probe: &HttpProbe, address: Option<IpAddr>) -> Reading {
+    let Some(address) = address else { return Reading::Unknown("it has no address".into()) };
+    // Whoever may write a Pod's status chooses its address. No instance lives where a cloud's metadata service does.
+    let link_local = match address.to_canonical() {
+        IpAddr::V4(address) => address.is_link_local(),
+        IpAddr::V6(address) => address.is_unicast_link_local(),
+    };
+    if link_local || !probe.path.starts_with('/') {
+        return Reading::Unknown(format!("{address} and {} make no URL that may be probed", probe.path));
+    }
+    match client.get(format!("http://{}{}", SocketAddr::new(address, probe.port), probe.path)).send().await {
+        Ok(reply) if reply.status().is_success() => Reading::Pass,
+        Ok(reply) => Reading::Fail(format!("GET {} answered {}", probe.path, reply.status())),
+        Err(error) => Reading::Fail(format!("GET {}: {}", probe.path, root_cause(&error))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::{Router, response::Redirect, routing::get};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn only_a_2xx_from_the_instance_itself_passes() {
+        crate::install_tls();
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let own = listener.local_addr().unwrap();
+        let app =
+            Router::new().route("/ok", get(async || "")).route("/moved", get(async || Redirect::temporary("/ok")));
+        tokio::spawn(async { axum::serve(listener, app).await });
+        let client = client().unwrap();
+        let read =
+            async |path: &str| probe(&client, &HttpProbe { port: own.port(), path: path.into() }, Some(own.ip())).await;
+        assert_eq!(read("/ok").await, Reading::Pass);
+        assert_eq!(read("/moved").await, Reading::Fail("GET /moved answered 307 Temporary Redirect".into()));
+        assert_eq!(read("//127.0.0.2/ok").await, Reading::Fail("GET //127.0.0.2/ok answered 404 Not Found".into()));
+        assert!(matches!(read("@127.0.0.2/ok").await, Reading::Unknown(_)));
+    }
+}

@@ -1,0 +1,66 @@
+//! Puts values into a query so that they stay text.
+
+/// Replaces each `$name` that stands inside a quoted string. After `=~` or `!~` the value matches only itself.
+pub fn render(query: &str, values: &[(&str, &str)]) -> Result<String, String> {
+    let (mut out, mut rest) = (String::new(), query);
+    // The quote that is open, and whether its string is a regular expression.
+    let mut open: Option<(char, bool)> = None;
+    while let Some(letter) = rest.chars().next() {
+        let mut taken = letter.len_utf8();
+        match (letter, open) {
+            ('#', None) => taken = rest.find('\n').unwrap_or(rest.len()),
+            ('"' | '\'' | '`', None) => {
+                open = Some((letter, ["=~", "!~"].iter().any(|sign| out.trim_end().ends_with(sign))))
+            }
+            ('\\', Some((quote, _))) if quote != '`' => taken += rest[1..].chars().next().map_or(0, char::len_utf8),
+            (_, Some((quote, _))) if letter == quote => open = None,
+            ('$', _) => {
+                let name = rest[1..]
+                    .split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_')
+                    .next()
+                    .unwrap_or_default();
+                if let Some((_, value)) = values.iter().find(|(known, _)| *known == name) {
+                    let (quote, regex) =
+                        open.ok_or_else(|| format!("put ${name} inside a quoted string, like \"${name}\""))?;
+                    out += &escape(value, quote, regex).ok_or_else(|| format!("put ${name} between double quotes"))?;
+                    rest = &rest[1 + name.len()..];
+                    continue;
+                }
+            }
+            _ => {}
+        }
+        out += &rest[..taken];
+        rest = &rest[taken..];
+    }
+    Ok(out)
+}
+
+fn escape(value: &str, quote: char, regex: bool) -> Option<String> {
+    let value = if regex { regex::escape(value) } else { value.to_owned() };
+    if quote == '`' {
+        return (!value.contains('`')).then_some(value);
+    }
+    Some(value.replace('\\', r"\\").replace(quote, &format!("\\{quote}")).replace('\n', r"\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_escaped_for_where_they_stand() {
+        let values = [("instance", r#"a"} or up{b="\"#), ("address", "127.0.0.9")];
+        for (query, rendered) in [
+            (r#"up{pod="$instance"}"#, r#"up{pod="a\"} or up{b=\"\\"}"#),
+            (r#"up{at =~ "$address:.*$"}"#, r#"up{at =~ "127\\.0\\.0\\.9:.*$"}"#),
+            ("up{at!~`$address`, b='$address'}", r"up{at!~`127\.0\.0\.9`, b='127.0.0.9'}"),
+            (
+                r#"label_replace(up, "a", "$1 \" $addresses", "b", "(.*)") # $address's"#,
+                r#"label_replace(up, "a", "$1 \" $addresses", "b", "(.*)") # $address's"#,
+            ),
+        ] {
+            assert_eq!(render(query, &values).unwrap(), rendered);
+        }
+        assert!(render("up{pod=$instance}", &values).unwrap_err().contains("inside a quoted string"));
+    }
+}

@@ -1,0 +1,21 @@
+//! fleetroll: the operator and its command line. `docs/architecture.md` is the map.
+
+mod api;
+mod cli;
+mod controller;
+mod health;
+mod provider;
+mod rollout;
+mod simulator;
+mod telemetry;
+
+fn main() -> std::process::ExitCode {
+    install_tls();
+    cli::main()
+}
+
+/// Every client in the process uses this one TLS implementation.
+#[expect(deprecated, reason = "ring is kube's own default, and builds without CMake")]
+fn install_tls() {
+    rustls::crypto::ring::default_provider().install_default().ok();
+}

@@ -1,0 +1,127 @@
+//! The one way to call the API server: bounded, timed, counted, and only while this operator may act.
+
+use std::{sync::Arc, time::Duration};
+
+use kube::{Client, core::Status};
+use parking_lot::Mutex;
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, sleep_until, timeout},
+};
+
+use crate::telemetry::Metrics;
+
+const TIMEOUT: Duration = Duration::from_secs(20);
+const MOST_IN_FLIGHT: usize = 32;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("could not {call}: {}", status.message)]
+    Refused { call: String, status: Box<Status> },
+    #[error("could not {call}: {source}")]
+    Transport { call: String, source: Box<kube::Error> },
+    #[error("could not {0}: the API server did not answer in time")]
+    Timeout(String),
+    #[error("the Fleet changed while it was being planned for")]
+    Outdated,
+    #[error("this operator's Lease has run out")]
+    NotLeader,
+    #[error("{0}")]
+    Other(String),
+}
+
+impl Error {
+    pub fn status(&self) -> Option<&Status> {
+        if let Self::Refused { status, .. } = self { Some(status) } else { None }
+    }
+
+    pub fn code(&self) -> Option<u16> {
+        self.status().map(|status| status.code)
+    }
+
+    /// The object is not what it was taken for: it has changed, or has gone.
+    pub fn is_outdated(&self) -> bool {
+        matches!(self, Self::Outdated) || matches!(self.code(), Some(404 | 409))
+    }
+
+    /// The call may have taken effect.
+    pub fn is_unsure(&self) -> bool {
+        self.code().is_none_or(|code| code >= 500)
+    }
+}
+
+#[derive(Clone)]
+pub struct Kubernetes {
+    pub client: Client,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    metrics: Arc<Metrics>,
+    permits: Semaphore,
+    /// Set by a 429, and obeyed by every caller.
+    quiet_until: Mutex<Instant>,
+    leads_until: Mutex<Option<Instant>>,
+}
+
+impl Kubernetes {
+    pub fn new(client: Client, metrics: Arc<Metrics>) -> Self {
+        let (quiet_until, leads_until) = (Mutex::new(Instant::now()), Mutex::new(None));
+        Self {
+            client,
+            shared: Arc::new(Shared { metrics, permits: Semaphore::new(MOST_IN_FLIGHT), quiet_until, leads_until }),
+        }
+    }
+
+    /// From now on, no call starts after this time. A process that was frozen past its Lease thus wakes up mute.
+    pub fn lead_until(&self, deadline: Instant) {
+        *self.shared.leads_until.lock() = Some(deadline);
+    }
+
+    pub fn check_lead(&self) -> Result<(), Error> {
+        if self.shared.leads_until.lock().is_some_and(|deadline| deadline < Instant::now()) {
+            Err(Error::NotLeader)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub async fn call<T>(
+        &self,
+        verb: &'static str,
+        resource: &'static str,
+        call: impl Future<Output = kube::Result<T>>,
+    ) -> Result<T, Error> {
+        let _permit = self.shared.permits.acquire().await;
+        let quiet_until = *self.shared.quiet_until.lock();
+        if quiet_until > Instant::now() {
+            sleep_until(quiet_until).await;
+        }
+        self.check_lead()?;
+        let (started, name) = (Instant::now(), || format!("{verb} {resource}"));
+        let result = match timeout(TIMEOUT, Box::pin(call)).await {
+            Ok(Ok(value)) => Ok(value),
+            Ok(Err(kube::Error::Api(status))) => Err(Error::Refused { call: name(), status }),
+            Ok(Err(source)) => Err(Error::Transport { call: name(), source: Box::new(source) }),
+            Err(_) => Err(Error::Timeout(name())),
+        };
+        let outcome = match result.as_ref().map_err(Error::status) {
+            Ok(_) => "ok",
+            Err(Some(status)) if status.code == 429 => {
+                let seconds = status.details.as_ref().map_or(1, |details| details.retry_after_seconds).clamp(1, 30);
+                *self.shared.quiet_until.lock() = Instant::now() + Duration::from_secs(seconds.into());
+                "throttled"
+            }
+            Err(Some(status)) if status.code == 409 => "conflict",
+            Err(Some(status)) if status.code < 500 => "refused",
+            Err(_) => "error",
+        };
+        self.shared.metrics.count_call("kubernetes", &name(), outcome, started.elapsed());
+        result
+    }
+}
+
+/// Kubernetes documents the resourceVersions of one resource type as comparable, as whole numbers.
+pub fn version_of(resource_version: Option<&str>) -> u128 {
+    resource_version.and_then(|version| version.parse().ok()).unwrap_or(0)
+}

@@ -1,0 +1,58 @@
+//! Providers observe instances and carry out actions. They decide nothing.
+
+mod kubernetes;
+pub mod pods;
+mod refusals;
+pub mod revisions;
+mod saved_logs;
+
+pub use self::kubernetes::{Error, Kubernetes, version_of};
+use crate::{
+    api::{Duration, Fleet, FleetStatus},
+    rollout::{Action, Observation},
+};
+
+/// One Fleet's provider. It lives as long as the Fleet, and what it remembers may be lost at any time.
+pub trait Provider {
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error>;
+
+    /// Called before a changed status is stored: makes sure of whatever that status relies on.
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error>;
+
+    /// Called once a changed status is stored and acted on.
+    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), Error>;
+
+    /// `fleet` has the status that the actions follow from. A refusal is no error: the next observation has it.
+    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error>;
+
+    /// When to observe again even if nothing is heard.
+    fn poll_after(&self) -> Option<Duration>;
+}
+
+pub enum Sight {
+    Current(Box<Observation>),
+    /// The view lacks writes that have been made. Nothing may be decided on it.
+    Behind,
+}
+
+/// Other people's text is cut to this before it goes into status, and put on one line.
+pub fn clip(text: &str) -> String {
+    const LONGEST: usize = 400;
+    let words: Vec<_> = text
+        .split(|letter: char| letter.is_whitespace() || letter.is_control())
+        .filter(|word| !word.is_empty())
+        .collect();
+    let line = words.join(" ");
+    if line.len() <= LONGEST { line } else { format!("{}...", &line[..line.floor_char_boundary(LONGEST)]) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn clipped_text_is_one_short_line_without_control_characters() {
+        assert_eq!(clip(" a\n\tb\u{1b}[31m "), "a b [31m");
+        assert_eq!(clip(&"é".repeat(300)).len(), 403);
+    }
+}

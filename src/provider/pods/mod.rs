@@ -1,0 +1,300 @@
+//! Pods as instances.
+
+mod cache;
+mod fault;
+mod in_place;
+mod logs;
+mod manifest;
+mod mounts;
+mod record;
+mod view;
+mod wire;
+mod writes;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use futures::{StreamExt, future::join_all, stream};
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+
+pub use self::cache::Cache;
+use self::{
+    mounts::Mounts,
+    view::View,
+    writes::{Outcome, Writer},
+};
+use super::{Error, Kubernetes, Provider, Sight, refusals::Refusals, revisions, revisions::Revisions, saved_logs};
+use crate::{
+    api::{Duration, Fleet, FleetStatus, Launch, StrategyType, revision_of},
+    rollout::{Action, Admission, Instance, Life, LogState, Observation},
+};
+
+/// Half of what the operator allows itself, so that one large rollout leaves room for the other Fleets.
+const MOST_IN_FLIGHT: usize = 16;
+
+pub struct Pods {
+    kubernetes: Kubernetes,
+    cache: Arc<Cache>,
+    view: View,
+    revisions: Revisions,
+    refusals: Refusals,
+    mounts: Mounts,
+    taken_serials: BTreeSet<u64>,
+    logs: BTreeMap<u64, LogState>,
+    /// The revision in spec, and the generation that it was worked out for.
+    revision: (Option<i64>, String),
+    poll_after: Option<Duration>,
+}
+
+impl Provider for Pods {
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error> {
+        let had = self.view.records.len();
+        if !self.view.refresh(&self.kubernetes, &self.cache, fleet).await? {
+            self.poll_after = Some(view::PATIENCE);
+            return Ok(Sight::Behind);
+        }
+        if self.view.records.len() < had {
+            self.refusals.hasten();
+        }
+        if self.revision.0 != fleet.metadata.generation {
+            self.revision = (fleet.metadata.generation, revision_of(template(fleet)));
+        }
+        let (revision, status) = (self.revision.1.clone(), fleet.status());
+        self.refusals.retain(|refused| refused == revision || status.stable_revision.as_deref() == Some(refused));
+        self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
+        self.logs.retain(|rollout, _| status.saved_logs.iter().any(|logs| logs.rollout == *rollout));
+        if fleet.may_start_rollout(&revision) {
+            self.vet(fleet).await?;
+        }
+
+        let creating = status.active_run().is_some() && self.view.records.values().any(|record| record.creating);
+        if creating {
+            self.mounts.look(&self.kubernetes, fleet, &self.view.records).await;
+        }
+        self.poll_after =
+            if self.view.is_behind() { Some(view::PATIENCE) } else { creating.then_some(mounts::INTERVAL) };
+        let instances = self.view.records.values().map(|record| {
+            let fault = record.instance.fault.clone().or_else(|| self.mounts.fault(record).filter(|_| record.creating));
+            Instance { fault, ..record.instance.clone() }
+        });
+        let instances: Vec<_> = instances.collect();
+        let present = instances.iter().filter(|instance| instance.life != Life::Stopping && !instance.standby).count();
+        let size_before =
+            if status.rollout.is_some() { status.desired_replicas } else { present.max(1).try_into().unwrap_or(1) };
+        Ok(Sight::Current(Box::new(Observation {
+            size: fleet.spec.replicas.unwrap_or(size_before),
+            selector: fleet.selector(),
+            in_place_obstacles: self.in_place_obstacles(fleet, &instances).await?,
+            refusals: self.refusals.by_revision(),
+            taken_serials: self.taken_serials.clone(),
+            logs: self.logs.clone(),
+            revision,
+            instances,
+            ..Observation::default()
+        })))
+    }
+
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error> {
+        status.pods_version = Some(self.view.version.to_string());
+        revisions::store(&self.kubernetes, fleet, status, || json!({"pods": fleet.spec.pods})).await
+    }
+
+    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), Error> {
+        let running: Vec<_> = self.view.records.values().map(|record| record.instance.revision.as_str()).collect();
+        self.revisions.tidy(&self.kubernetes, fleet, before, running).await
+    }
+
+    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
+        let mut templates = BTreeMap::new();
+        for revision in actions.iter().flat_map(|action| self.templates_for(action)).flatten().collect::<BTreeSet<_>>()
+        {
+            let found = self.template(fleet, &revision).await?;
+            templates.insert(revision, found);
+        }
+        let (kubernetes, records) = (self.kubernetes.clone(), self.view.records.clone());
+        let writer = Writer::new(&kubernetes, fleet);
+        // Once a revision has been refused, one try at a time is enough to learn when that changes.
+        let refused = Mutex::new(BTreeSet::new());
+        let at_once = if templates.keys().any(|revision| self.refusals.has(revision)) { 1 } else { MOST_IN_FLIGHT };
+        let write = async |action: &Action| {
+            let template = |revision: &String| templates.get(revision).and_then(Option::as_deref);
+            let missing = |revision: &str| {
+                let message = format!(
+                    "ControllerRevision {} has been deleted; apply that template again",
+                    revisions::name(fleet, revision)
+                );
+                Ok(Outcome::Refused { message, invalid: true })
+            };
+            let outcome = match action {
+                _ if launch_of(action).is_some_and(|launch| refused.lock().contains(&launch.revision)) => return None,
+                Action::Launch(launch) => match template(&launch.revision) {
+                    Some(template) => writer.launch(template, launch, false).await,
+                    None => missing(&launch.revision),
+                },
+                Action::Update(id, launch) => {
+                    let record = records.get(id)?;
+                    match template(&record.instance.revision).zip(template(&launch.revision)) {
+                        Some((from, to)) => writer.update(record, from, to, launch).await,
+                        None => missing(&launch.revision),
+                    }
+                }
+                Action::Admit(id) => writer.set_gate(records.get(id)?, true).await,
+                Action::Withdraw(id) => writer.set_gate(records.get(id)?, false).await,
+                Action::Terminate(id) => writer.terminate(records.get(id)?).await,
+                Action::SaveLogs { .. } | Action::DeleteLogs { .. } => return None,
+            };
+            if let (Ok(Outcome::Refused { .. }), Some(launch)) = (&outcome, launch_of(action)) {
+                refused.lock().insert(launch.revision.clone());
+            }
+            Some(outcome)
+        };
+        let writes: Vec<_> = actions.iter().map(write).collect();
+        let outcomes: Vec<_> = stream::iter(writes).buffered(at_once).collect().await;
+        let mut result = Ok(());
+        let mut noted = BTreeSet::new();
+        for (action, outcome) in actions.iter().zip(outcomes) {
+            let step = match outcome {
+                Some(outcome) => self.take_note(action, outcome, &mut noted),
+                None => self.keep_logs(fleet, action).await,
+            };
+            result = result.and(step);
+        }
+        result
+    }
+
+    fn poll_after(&self) -> Option<Duration> {
+        self.poll_after
+    }
+}
+
+fn template(fleet: &Fleet) -> &Value {
+    &fleet.spec.pods.template
+}
+
+fn launch_of(action: &Action) -> Option<&Launch> {
+    if let Action::Launch(launch) | Action::Update(_, launch) = action { Some(launch) } else { None }
+}
+
+impl Pods {
+    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>) -> Self {
+        Self {
+            kubernetes,
+            cache,
+            view: View::default(),
+            revisions: Revisions::default(),
+            refusals: Refusals::default(),
+            mounts: Mounts::default(),
+            taken_serials: BTreeSet::new(),
+            logs: BTreeMap::new(),
+            revision: (None, String::new()),
+            poll_after: None,
+        }
+    }
+
+    /// A rollout that terminates first would otherwise learn of a bad template only after it had terminated.
+    async fn vet(&mut self, fleet: &Fleet) -> Result<(), Error> {
+        let launch = Launch { serial: fleet.status().next_serial, revision: self.revision.1.clone() };
+        self.refusals.forget(&launch.revision);
+        if fleet.status().rollout.is_some()
+            && let Outcome::Refused { message, invalid: true } =
+                Writer::new(&self.kubernetes, fleet).launch(template(fleet), &launch, true).await?
+        {
+            self.refusals.note(&launch.revision, &message, true);
+        }
+        Ok(())
+    }
+
+    async fn template(&mut self, fleet: &Fleet, revision: &str) -> Result<Option<Box<Value>>, Error> {
+        if revision == self.revision.1 {
+            return Ok(Some(Box::new(template(fleet).clone())));
+        }
+        let stored = self.revisions.get(&self.kubernetes, fleet, revision).await?;
+        Ok(stored.map(|fragment| Box::new(fragment["pods"]["template"].clone())))
+    }
+
+    fn templates_for(&self, action: &Action) -> [Option<String>; 2] {
+        let from = if let Action::Update(id, _) = action { self.view.records.get(id) } else { None };
+        [from.map(|record| record.instance.revision.clone()), launch_of(action).map(|launch| launch.revision.clone())]
+    }
+
+    async fn in_place_obstacles(
+        &mut self,
+        fleet: &Fleet,
+        instances: &[Instance],
+    ) -> Result<BTreeMap<String, String>, Error> {
+        let (mut obstacles, status) = (BTreeMap::new(), fleet.status());
+        let used = status.rollout.as_ref().map(|rollout| rollout.run.strategy);
+        if fleet.spec.strategy.kind != StrategyType::InPlace && used != Some(StrategyType::InPlace) {
+            return Ok(obstacles);
+        }
+        for target in [Some(self.revision.1.clone()), status.stable_revision.clone()].into_iter().flatten() {
+            let others =
+                instances.iter().filter(|instance| instance.revision != target && instance.life != Life::Stopping);
+            let ungated = others.clone().find(|instance| instance.admission == Admission::Automatic);
+            let mut obstacle = ungated.map(|instance| format!("{} was made without the readiness gate", instance.id));
+            for revision in others.map(|instance| &instance.revision).collect::<BTreeSet<_>>() {
+                obstacle = obstacle.or(
+                    match self.template(fleet, revision).await?.zip(self.template(fleet, &target).await?) {
+                        Some((from, to)) => in_place::obstacle(&from, &to),
+                        None => Some("an earlier template is no longer stored".into()),
+                    },
+                );
+            }
+            obstacles.extend(obstacle.map(|obstacle| (target, super::clip(&obstacle))));
+        }
+        Ok(obstacles)
+    }
+
+    fn take_note(
+        &mut self,
+        action: &Action,
+        outcome: Result<Outcome, Error>,
+        noted: &mut BTreeSet<String>,
+    ) -> Result<(), Error> {
+        match (outcome, launch_of(action)) {
+            (Ok(Outcome::Wrote(version)), launch) => {
+                self.view.wrote(version);
+                if let Some(launch) = launch.filter(|launch| !noted.contains(&launch.revision)) {
+                    self.refusals.forget(&launch.revision);
+                }
+                return Ok(());
+            }
+            (Ok(Outcome::NameTaken), Some(launch)) => drop(self.taken_serials.insert(launch.serial)),
+            (Ok(Outcome::Refused { message, invalid }), Some(launch)) if noted.insert(launch.revision.clone()) => {
+                self.refusals.note(&launch.revision, &message, invalid);
+            }
+            (Ok(_), _) => {}
+            (Err(error), _) => {
+                if error.is_unsure() || error.is_outdated() {
+                    self.view.lost_track();
+                }
+                return Err(error);
+            }
+        }
+        // No Pod has changed, so no event will bring this to the planner.
+        self.poll_after = Some(Duration::ZERO);
+        Ok(())
+    }
+
+    async fn keep_logs(&mut self, fleet: &Fleet, action: &Action) -> Result<(), Error> {
+        let kubernetes = &self.kubernetes;
+        let (rollout, state) = match action {
+            Action::SaveLogs { rollout, instances } => {
+                let logs = join_all(instances.iter().map(|name| logs::read(kubernetes, fleet, name))).await;
+                (
+                    rollout,
+                    saved_logs::save(kubernetes, fleet, *rollout, instances.iter().cloned().zip(logs).collect())
+                        .await?,
+                )
+            }
+            Action::DeleteLogs { rollout } => (rollout, saved_logs::delete(kubernetes, fleet, *rollout).await?),
+            _ => return Ok(()),
+        };
+        self.logs.insert(*rollout, state);
+        self.poll_after = Some(Duration::ZERO);
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! Finds the Pods that wait for a `ConfigMap` or Secret that does not exist. Only Events tell of that.
+
+use std::collections::HashMap;
+
+use jiff::Timestamp;
+use k8s_openapi::api::core::v1::Event;
+use kube::{Api, api::ListParams};
+
+use super::{cache::Records, record::Record};
+use crate::{
+    api::{Duration, Fleet},
+    provider::{Kubernetes, clip},
+};
+
+/// Also how long what is missing has to turn up, as it may when it is applied together with the Fleet.
+pub const INTERVAL: Duration = Duration::seconds(8);
+
+#[derive(Default)]
+pub struct Mounts {
+    /// By Pod uid.
+    faults: HashMap<String, String>,
+    looked_at: Timestamp,
+}
+
+impl Mounts {
+    pub async fn look(&mut self, kubernetes: &Kubernetes, fleet: &Fleet, records: &Records) {
+        let now = Timestamp::now();
+        let overdue = |record: &Record| record.creating && record.instance.created_at + INTERVAL <= now;
+        let slow: Vec<&str> =
+            records.values().filter(|record| overdue(record)).map(|record| record.uid.as_str()).collect();
+        self.faults.retain(|uid, _| slow.contains(&uid.as_str()));
+        if slow.is_empty() || now < self.looked_at + INTERVAL {
+            return;
+        }
+        self.looked_at = now;
+        let api: Api<Event> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
+        let params = ListParams::default().fields("reason=FailedMount,involvedObject.kind=Pod");
+        // Events are best effort. Without them, the batch times out instead.
+        let events =
+            kubernetes.call("list", "events", api.list(&params)).await.map(|list| list.items).unwrap_or_default();
+        for event in events {
+            let missing = |message: &String| message.ends_with("not found") || message.contains("non-existent");
+            if let (Some(uid), Some(message)) = (event.involved_object.uid, event.message.filter(missing))
+                && slow.contains(&uid.as_str())
+            {
+                self.faults.insert(uid, clip(&format!("it cannot start: {message}")));
+            }
+        }
+    }
+
+    pub fn fault(&self, record: &Record) -> Option<String> {
+        self.faults.get(&record.uid).cloned()
+    }
+}

@@ -1,0 +1,194 @@
+//! A Pod as an instance: all that is kept of it.
+
+use jiff::Timestamp;
+
+use super::{
+    fault,
+    in_place::Update,
+    wire::{Condition, Pod},
+};
+use crate::{
+    api::{Duration, keys},
+    provider::{clip, version_of},
+    rollout::{Admission, Instance, Life, Signal},
+};
+
+const ZONE: &str = "topology.kubernetes.io/zone";
+
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub uid: String,
+    pub version: u128,
+    pub instance: Instance,
+    /// When the kubelet says that its containers last became ready. A new value gives away a lapse that was missed.
+    ready_stamp: Option<Timestamp>,
+    /// It has a node, and no container yet.
+    pub creating: bool,
+}
+
+/// The message of the gate's condition. It ties the condition to one launch or update.
+pub fn gate_message(serial: u64) -> String {
+    format!("at serial {serial}")
+}
+
+impl Record {
+    /// Kubernetes' timestamps are whole seconds by another machine's clock, so a change that is seen to happen is
+    /// dated `now`. They are used only for a Pod that is seen for the first time.
+    pub fn new(pod: &Pod, previous: Option<&Self>, now: Timestamp) -> Self {
+        let uid = pod.metadata.uid.clone().unwrap_or_default();
+        let update = Update::of(pod);
+        let launch_serial = pod
+            .annotation(keys::SERIAL)
+            .and_then(|serial| serial.parse().ok())
+            .filter(|serial| *serial < 1 << 53)
+            .unwrap_or(0);
+        let serial = update.as_ref().map_or(launch_serial, |update| update.serial.min(1 << 53));
+        let previous = previous.filter(|previous| previous.uid == uid);
+        let dated = |stamp: Option<Timestamp>| match stamp {
+            Some(stamp) if previous.is_none() => now.min(stamp + Duration::seconds(1)),
+            _ => now,
+        };
+        let previous = previous.filter(|previous| previous.instance.serial == serial);
+        let before = previous.map(|previous| &previous.instance);
+
+        let applied = update.as_ref().is_none_or(|update| update.is_applied(pod));
+        let admission = admission(pod, serial, before, &dated);
+        let ready_stamp = pod.condition("ContainersReady").and_then(|condition| condition.last_transition_time);
+        let unbroken =
+            previous.filter(|previous| previous.ready_stamp == ready_stamp).map(|previous| &previous.instance);
+        let life = life(pod, applied, admission, (before, unbroken), &dated);
+        let serving = pod.holds("Ready").filter(|_| admission != Admission::Never);
+        let started = pod.status.container_statuses.iter().filter_map(|container| {
+            [&container.state.running, &container.state.terminated, &container.last_state.terminated]
+                .into_iter()
+                .flatten()
+                .next()
+        });
+        let started = started.map(|detail| detail.started_at).max().filter(|_| applied);
+        let instance = Instance {
+            id: pod.metadata.name.clone().unwrap_or_default(),
+            revision: pod.label(keys::REVISION).unwrap_or_default().to_owned(),
+            serial,
+            launch_serial,
+            zone: pod.label(ZONE).unwrap_or(&pod.spec.node_name).to_owned(),
+            address: pod.address(),
+            created_at: pod.metadata.creation_timestamp.as_ref().map_or(now, |time| time.0),
+            started_at: before.and_then(|before| before.started_at).or_else(|| started.map(&dated)),
+            life,
+            admission,
+            serving_since: serving.map(|ready| {
+                unbroken.and_then(|before| before.serving_since).unwrap_or_else(|| dated(ready.last_transition_time))
+            }),
+            fault: fault::of(pod, update.as_ref()),
+            protected: pod.annotation(keys::PROTECTED) == Some("true"),
+            standby: pod.annotation(keys::STANDBY) == Some("true"),
+            signal: pod.annotation(keys::SIGNAL).and_then(Signal::parse),
+            ..Instance::default()
+        };
+        let creating =
+            instance.life == Life::Starting && pod.status.phase == "Pending" && !pod.spec.node_name.is_empty();
+        Self { uid, version: version_of(pod.metadata.resource_version.as_deref()), instance, ready_stamp, creating }
+    }
+}
+
+type Dating<'a> = &'a dyn Fn(Option<Timestamp>) -> Timestamp;
+
+fn admission(pod: &Pod, serial: u64, before: Option<&Instance>, dated: Dating<'_>) -> Admission {
+    if !pod.spec.readiness_gates.iter().any(|gate| gate.condition_type == keys::IN_SERVICE) {
+        return Admission::Automatic;
+    }
+    match (pod.condition(keys::IN_SERVICE), before) {
+        (Some(gate), _) if gate.status == "True" => Admission::Admitted,
+        (Some(gate), _) if gate.message != gate_message(serial) => Admission::Never,
+        (Some(_), Some(Instance { admission: withdrawn @ Admission::Withdrawn { .. }, serving_since: None, .. })) => {
+            *withdrawn
+        }
+        (Some(gate), _) => {
+            let unready = pod.condition("Ready").and_then(|ready| ready.last_transition_time);
+            Admission::Withdrawn { since: dated(gate.last_transition_time.max(unready)) }
+        }
+        (None, _) => Admission::Never,
+    }
+}
+
+fn life(
+    pod: &Pod,
+    applied: bool,
+    admission: Admission,
+    (before, unbroken): (Option<&Instance>, Option<&Instance>),
+    dated: Dating<'_>,
+) -> Life {
+    if pod.metadata.deletion_timestamp.is_some() {
+        return Life::Stopping;
+    }
+    if matches!(pod.status.phase.as_str(), "Failed" | "Succeeded") {
+        return Life::Dead;
+    }
+    if let Some(Condition { reason, message, .. }) =
+        pod.condition("PodScheduled").filter(|condition| condition.status == "False")
+    {
+        return Life::Unplaced(clip(&format!("{reason}: {message}")));
+    }
+    // When a node stops reporting, Ready is turned off and ContainersReady is left as it was.
+    let in_service = matches!(admission, Admission::Automatic | Admission::Admitted);
+    let lost = pod
+        .condition("Ready")
+        .filter(|ready| in_service && ready.status != "True" && ready.reason != "ReadinessGatesNotReady");
+    let was_ready = match before {
+        Some(before) => matches!(before.life, Life::Ready { .. } | Life::Unready { .. }),
+        None => matches!(admission, Admission::Admitted | Admission::Withdrawn { .. }),
+    };
+    match (pod.holds("ContainersReady").filter(|_| applied && lost.is_none()), unbroken.map(|before| &before.life)) {
+        (Some(_), Some(ready @ Life::Ready { .. })) => ready.clone(),
+        (Some(ready), _) => {
+            Life::Ready { since: dated(ready.last_transition_time), again: before.is_some() && was_ready }
+        }
+        (None, _) if !was_ready => Life::Starting,
+        (None, Some(unready @ Life::Unready { .. })) => unready.clone(),
+        (None, _) => {
+            Life::Unready { since: dated(pod.condition("Ready").and_then(|ready| ready.last_transition_time)) }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, from_value, json};
+
+    use super::*;
+
+    fn at(second: i64) -> Timestamp {
+        Timestamp::from_second(second).unwrap()
+    }
+
+    fn pod(gate: &str, ready: &Value) -> Pod {
+        let gate =
+            json!({"type": keys::IN_SERVICE, "status": gate, "message": "at serial 0", "lastTransitionTime": at(10)});
+        let conditions =
+            json!([{"type": "ContainersReady", "status": "True", "lastTransitionTime": at(1)}, gate, ready]);
+        from_value(json!({"spec": {"readinessGates": [{"conditionType": keys::IN_SERVICE}]}, "status": {"conditions": conditions}})).unwrap()
+    }
+
+    #[test]
+    fn the_drain_starts_when_the_kubelet_has_acted_on_the_gate() {
+        let closing = Record::new(&pod("False", &json!({"type": "Ready", "status": "True"})), None, at(11));
+        assert!(closing.instance.serving_since.is_some() && !closing.instance.serves());
+        let closed = pod("False", &json!({"type": "Ready", "status": "False", "lastTransitionTime": at(12)}));
+        let seen = Record::new(&closed, Some(&closing), at(14));
+        assert_eq!(
+            Record::new(&closed, Some(&seen), at(99)).instance.admission,
+            Admission::Withdrawn { since: at(14) }
+        );
+        assert_eq!(Record::new(&closed, None, at(99)).instance.admission, Admission::Withdrawn { since: at(13) });
+    }
+
+    #[test]
+    fn a_pod_on_a_silent_node_is_unready() {
+        let record = Record::new(
+            &pod("True", &json!({"type": "Ready", "status": "False", "lastTransitionTime": at(50)})),
+            None,
+            at(99),
+        );
+        assert_eq!(record.instance.life, Life::Unready { since: at(51) });
+    }
+}

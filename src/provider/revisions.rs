@@ -1,0 +1,124 @@
+//! Templates, kept as `ControllerRevisions` that the Fleet owns.
+
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use k8s_openapi::{api::apps::v1::ControllerRevision, apimachinery::pkg::runtime::RawExtension};
+use kube::{
+    Api, ResourceExt,
+    api::{DeleteParams, ListParams, Patch, PatchParams, PostParams},
+};
+use serde_json::{Value, json};
+
+use super::{Error, Kubernetes};
+use crate::api::{Fleet, FleetStatus, keys};
+
+/// The templates that one Fleet has needed lately.
+#[derive(Default)]
+pub struct Revisions(BTreeMap<String, Arc<Value>>);
+
+fn api(kubernetes: &Kubernetes, fleet: &Fleet) -> Api<ControllerRevision> {
+    Api::namespaced(kubernetes.client.clone(), fleet.namespace_name())
+}
+
+pub fn name(fleet: &Fleet, revision: &str) -> String {
+    fleet.child_name(revision, 0)
+}
+
+/// The part of a Fleet's spec that the revision stands for, as it would be written there.
+pub fn fragment(stored: &ControllerRevision) -> Option<&Value> {
+    stored.data.0.get("spec")
+}
+
+impl Revisions {
+    /// `None` if it has been deleted.
+    pub async fn get(
+        &mut self,
+        kubernetes: &Kubernetes,
+        fleet: &Fleet,
+        revision: &str,
+    ) -> Result<Option<Arc<Value>>, Error> {
+        if !self.0.contains_key(revision) {
+            let (api, name) = (api(kubernetes, fleet), name(fleet, revision));
+            let stored = kubernetes.call("get", "controllerrevisions", api.get_opt(&name)).await?;
+            let Some(fragment) = stored.as_ref().filter(|stored| fleet.owns(&stored.metadata)).and_then(fragment)
+            else {
+                return Ok(None);
+            };
+            self.0.insert(revision.to_owned(), Arc::new(fragment.clone()));
+        }
+        Ok(self.0.get(revision).cloned())
+    }
+
+    /// Prunes when a rollout has started or ended. `running` are the revisions that instances still have.
+    pub async fn tidy<'a>(
+        &mut self,
+        kubernetes: &Kubernetes,
+        fleet: &'a Fleet,
+        before: &FleetStatus,
+        running: impl IntoIterator<Item = &'a str>,
+    ) -> Result<(), Error> {
+        let status = fleet.status();
+        if (before.rollout_id(), before.rollout_state) == (status.rollout_id(), status.rollout_state) {
+            return Ok(());
+        }
+        let mut in_use = BTreeSet::from_iter(running);
+        in_use.extend(status.stable_revision.iter().chain([&status.revision]).map(String::as_str));
+        self.0.retain(|revision, _| in_use.contains(revision.as_str()));
+        prune(kubernetes, fleet, &in_use).await
+    }
+}
+
+/// Stores the revision of a rollout that `status` starts.
+pub async fn store(
+    kubernetes: &Kubernetes,
+    fleet: &Fleet,
+    status: &FleetStatus,
+    fragment: impl FnOnce() -> Value,
+) -> Result<(), Error> {
+    if fleet.status().rollout_id() == status.rollout_id() {
+        return Ok(());
+    }
+    let (api, name, number) =
+        (api(kubernetes, fleet), name(fleet, &status.revision), status.rollout_id().cast_signed());
+    let mut metadata = fleet.child_metadata(name.clone());
+    metadata.labels.get_or_insert_default().insert(keys::REVISION.into(), status.revision.clone());
+    let wanted =
+        ControllerRevision { metadata, data: RawExtension(json!({"spec": fragment()})), revision: Some(number) };
+    match kubernetes.call("create", "controllerrevisions", api.create(&PostParams::default(), &wanted)).await {
+        Err(error) if error.code() == Some(409) => {}
+        created => return created.map(drop),
+    }
+    let found = kubernetes.call("get", "controllerrevisions", api.get(&name)).await?;
+    if !fleet.owns(&found.metadata) || found.data != wanted.data {
+        return Err(Error::Other(format!(
+            "ControllerRevision {name} holds something else; change the template in any way"
+        )));
+    }
+    if found.revision != Some(number) {
+        let patch = Patch::Merge(json!({"revision": number}));
+        kubernetes.call("patch", "controllerrevisions", api.patch(&name, &PatchParams::default(), &patch)).await?;
+    }
+    Ok(())
+}
+
+async fn prune(kubernetes: &Kubernetes, fleet: &Fleet, in_use: &BTreeSet<&str>) -> Result<(), Error> {
+    if fleet.status().rollout_id() <= u64::from(fleet.spec.revision_history_limit) + 1 {
+        return Ok(());
+    }
+    let (api, own) = (api(kubernetes, fleet), ListParams::default().labels(&fleet.selector()));
+    let mut past = kubernetes.call("list", "controllerrevisions", api.list(&own)).await?.items;
+    past.retain(|stored| {
+        fleet.owns(&stored.metadata)
+            && stored.labels().get(keys::REVISION).is_some_and(|revision| !in_use.contains(revision.as_str()))
+    });
+    past.sort_by_key(|stored| Reverse(stored.revision));
+    for stored in past.iter().skip(fleet.spec.revision_history_limit as usize) {
+        let (name, params) = (stored.name_any(), DeleteParams::default());
+        kubernetes.call("delete", "controllerrevisions", api.delete_opt(&name, &params)).await?;
+    }
+    Ok(())
+}

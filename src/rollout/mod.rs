@@ -1,0 +1,81 @@
+//! The planner: one pure function from what is asked, remembered and seen to what should happen next.
+//!
+//! It does no I/O, reads no clock, and knows instances rather than Pods. The caller must store `Plan::status`
+//! before it carries out `Plan::actions`; every action follows from that status and is harmless to repeat.
+
+mod bounds;
+mod breaker;
+mod clock;
+mod effects;
+mod ledger;
+mod lifecycle;
+mod observation;
+mod output;
+mod pass;
+mod progress;
+mod report;
+mod requests;
+mod roster;
+mod standing;
+mod strategy;
+mod streak;
+mod upkeep;
+mod victims;
+mod wait;
+
+use jiff::Timestamp;
+
+pub use self::{
+    bounds::Bounds,
+    observation::{Admission, Instance, Life, LogState, Observation, Refusal, Signal},
+    output::{Action, Check, Event, EventKind, Plan},
+    streak::{AlarmReading, Reading, Streak},
+};
+use self::{
+    pass::{Pass, Turn},
+    wait::Wait,
+};
+use crate::api::{FleetSpec, FleetStatus, Requests};
+
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub spec: &'a FleetSpec,
+    pub generation: i64,
+    pub requests: &'a Requests,
+    pub status: &'a FleetStatus,
+    pub observed: &'a Observation,
+    pub now: Timestamp,
+}
+
+pub fn plan(input: Input<'_>) -> Plan {
+    let mut pass = Pass::new(input);
+    ledger::settle(&mut pass);
+    lifecycle::follow_spec(&mut pass);
+    requests::handle(&mut pass);
+    let wait = loop {
+        pass.muster();
+        ledger::take_back_excess(&mut pass);
+        let outcome = if pass.run().is_active() { step(&mut pass) } else { Ok(upkeep::tend(&mut pass)) };
+        match outcome {
+            Ok(wait) => break wait,
+            Err(Turn::Again) => {}
+            Err(Turn::Completed) => lifecycle::complete(&mut pass),
+            Err(Turn::Failed(cause, message)) => lifecycle::fail(&mut pass, cause, &message),
+        }
+    };
+    let actions = effects::actions(&mut pass);
+    report::finish(pass, &wait, actions)
+}
+
+/// Takes the active run as far as it can go now.
+fn step(pass: &mut Pass<'_>) -> Result<Wait, Turn> {
+    strategy::reconsider(pass)?;
+    breaker::judge(pass)?;
+    upkeep::clear_out(pass);
+    victims::reprieve(pass);
+    let hold = progress::advance(pass)?;
+    strategy::of(pass.run()).shape(pass);
+    let wait = hold.unwrap_or_else(|| Wait::for_instances(pass));
+    clock::tick(pass, &wait)?;
+    Ok(wait)
+}

@@ -1,0 +1,151 @@
+//! What the planner is told about the world.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::IpAddr,
+};
+
+use jiff::Timestamp;
+
+use super::{AlarmReading, Streak};
+
+/// Must include the effect of every action that was carried out: the planner cannot tell a stale view.
+#[derive(Clone, Debug, Default)]
+pub struct Observation {
+    /// The revision that spec asks for.
+    pub revision: String,
+    /// How many instances should serve.
+    pub size: u32,
+    pub selector: String,
+    pub instances: Vec<Instance>,
+    /// Launches and updates that the platform last refused, by revision.
+    pub refusals: BTreeMap<String, Refusal>,
+    /// Launches that can never succeed, because something else has the name.
+    pub taken_serials: BTreeSet<u64>,
+    /// Why the instances cannot be updated in place to a revision, for each revision where that is so.
+    pub in_place_obstacles: BTreeMap<String, String>,
+    /// The last reading of each alarm, by name.
+    pub alarms: BTreeMap<String, AlarmReading>,
+    /// What has become of the logs of failed rollouts, by rollout id.
+    pub logs: BTreeMap<u64, LogState>,
+    /// When this operator began to look. Checks from before then are lost.
+    pub watching_since: Timestamp,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Instance {
+    pub id: String,
+    pub revision: String,
+    /// The serial of its launch or, if it has had one, of its last update in place.
+    pub serial: u64,
+    pub launch_serial: u64,
+    pub zone: String,
+    pub address: Option<IpAddr>,
+    pub created_at: Timestamp,
+    /// When its present revision began to run.
+    pub started_at: Option<Timestamp>,
+    pub life: Life,
+    pub admission: Admission,
+    /// Since when traffic is being sent to it.
+    pub serving_since: Option<Timestamp>,
+    /// It cannot start, or has crashed since it was launched or updated: the platform's own words.
+    pub fault: Option<String>,
+    pub protected: bool,
+    pub standby: bool,
+    pub signal: Option<Signal>,
+    pub probe: Streak,
+    pub metrics: Streak,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Life {
+    /// Its launch is in status, and nothing has been seen of it.
+    #[default]
+    Requested,
+    /// There is nowhere to run it, for this reason.
+    Unplaced(String),
+    /// It has yet to be ready.
+    Starting,
+    Ready {
+        since: Timestamp,
+        /// It had been ready before, and lapsed.
+        again: bool,
+    },
+    Unready {
+        since: Timestamp,
+    },
+    /// It will never run again.
+    Dead,
+    Stopping,
+}
+
+/// What the operator has said about sending traffic to an instance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Admission {
+    /// The operator has no say: the instance serves whenever it is ready.
+    Automatic,
+    /// Not admitted since its launch or update.
+    #[default]
+    Never,
+    Admitted,
+    /// `since` is when traffic stopped being sent, and means nothing while the instance still serves.
+    Withdrawn {
+        since: Timestamp,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    Success,
+    Failure,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    pub message: String,
+    /// The template is at fault, rather than a quota or something else that may pass.
+    pub invalid: bool,
+    pub retry_at: Timestamp,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum LogState {
+    SavedIn(String),
+    Deleted,
+}
+
+impl Instance {
+    pub fn is_ready(&self) -> bool {
+        matches!(self.life, Life::Ready { .. })
+    }
+
+    /// Traffic reaches it, and the operator has done nothing to end that.
+    pub fn serves(&self) -> bool {
+        self.is_ready()
+            && self.serving_since.is_some()
+            && matches!(self.admission, Admission::Automatic | Admission::Admitted)
+    }
+
+    /// It does not serve now, but needs only a word from the operator, or has had it.
+    pub fn is_idle(&self) -> bool {
+        self.is_ready() && !self.serves() && matches!(self.admission, Admission::Withdrawn { .. } | Admission::Admitted)
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.life == Life::Dead || (self.fault.is_some() && !self.is_ready())
+    }
+
+    pub fn was_updated(&self) -> bool {
+        self.serial != self.launch_serial
+    }
+}
+
+impl Signal {
+    pub fn parse(text: &str) -> Option<Self> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "success" => Some(Self::Success),
+            "failure" => Some(Self::Failure),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! Whether an instance is healthy, and if not, what it lacks.
+
+use jiff::Timestamp;
+
+use super::{Admission, Instance, Life, Reading, Signal, Streak};
+use crate::api::{Duration, FleetSpec, Gate};
+
+/// As for a kubelet's probes: one failed check restarts a count, and this many in a row fail the instance.
+const FAILURES_IN_A_ROW: u32 = 3;
+
+/// How much an instance has to show.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trial {
+    /// Its revision is not in question: it is healthy if it serves.
+    None,
+    Open {
+        /// It must pass without traffic.
+        held: bool,
+        /// When a check of any instance in its batch last failed.
+        restarted: Option<Timestamp>,
+    },
+    /// Its batch passed. It is still watched.
+    Passed,
+    /// Its batch went on without it.
+    Waived,
+}
+
+/// What an instance has yet to do. The order is that of how much it says about why a batch is not ending.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pending {
+    Recovery(String),
+    CheckFailed(String),
+    CheckUnknown(String),
+    Readiness,
+    Signal,
+    Checks,
+    Warmup,
+    Admission,
+    Update,
+    Launch,
+    Pause,
+    Capacity(String),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Standing {
+    /// It counts towards the floor.
+    pub healthy: bool,
+    /// It may be given traffic.
+    pub admissible: bool,
+    /// With nothing pending, it counts towards its batch.
+    pub pending: Option<Pending>,
+    /// Why it should be given up.
+    pub failure: Option<String>,
+    /// When time alone may change any of this.
+    pub due: Option<Timestamp>,
+}
+
+pub struct Judge<'a> {
+    pub spec: &'a FleetSpec,
+    pub instance: &'a Instance,
+    pub trial: Trial,
+    pub needs_signal: bool,
+    /// A past crash is held against it even if it is ready again.
+    pub crash_counts: bool,
+    pub now: Timestamp,
+    pub due: Option<Timestamp>,
+}
+
+impl Judge<'_> {
+    pub fn standing(mut self) -> Standing {
+        let failure = self.failure();
+        let entry = self.before_traffic();
+        let admissible = entry.is_none() && self.instance.is_ready();
+        let pending = match (&failure, self.trial) {
+            (Some(why), Trial::Open { .. } | Trial::Passed) => Some(Pending::Recovery(why.clone())),
+            _ => entry.or_else(|| self.in_traffic()),
+        };
+        Standing { healthy: pending.is_none() && self.instance.serves(), admissible, pending, failure, due: self.due }
+    }
+
+    fn reached(&mut self, time: Timestamp) -> bool {
+        if time > self.now {
+            self.due = Some(self.due.map_or(time, |due| due.min(time)));
+        }
+        time <= self.now
+    }
+
+    fn lacks_readiness(&self) -> Option<Pending> {
+        (!self.instance.is_ready()).then(|| self.instance.fault.clone().map_or(Pending::Readiness, Pending::Recovery))
+    }
+
+    /// What can be asked of an instance that has had no traffic.
+    fn before_traffic(&mut self) -> Option<Pending> {
+        let (instance, health) = (self.instance, &self.spec.health);
+        let untried = match self.trial {
+            Trial::Open { .. } => true,
+            Trial::None => instance.admission == Admission::Never,
+            Trial::Passed | Trial::Waived => false,
+        };
+        match &instance.life {
+            Life::Requested => return Some(Pending::Launch),
+            Life::Unplaced(why) => return Some(Pending::Capacity(why.clone())),
+            Life::Dead | Life::Stopping => return self.lacks_readiness(),
+            _ if !untried => return None,
+            _ => {}
+        }
+        if health.gate == Gate::Time {
+            let Some(started) = instance.started_at else { return self.lacks_readiness() };
+            return (!self.reached(started + self.spec.strategy.pause_time)).then_some(Pending::Pause);
+        }
+        self.lacks_readiness()
+            .or_else(|| (health.http.is_some() && instance.probe.passes == 0).then(|| short_of(&instance.probe)))
+            .or_else(|| (self.needs_signal && instance.signal != Some(Signal::Success)).then_some(Pending::Signal))
+    }
+
+    fn in_traffic(&mut self) -> Option<Pending> {
+        let instance = self.instance;
+        let lacks_traffic = self.lacks_readiness().or_else(|| (!instance.serves()).then_some(Pending::Admission));
+        match self.trial {
+            Trial::None => lacks_traffic,
+            Trial::Waived => None,
+            _ if self.spec.health.gate == Gate::Time => None,
+            Trial::Passed => {
+                let failing = [&instance.probe, &instance.metrics].into_iter().find(|streak| streak.failures > 0);
+                self.lacks_readiness().or_else(|| failing.map(short_of))
+            }
+            Trial::Open { held: false, .. } if lacks_traffic.is_some() => lacks_traffic,
+            Trial::Open { held, restarted } => self.short_of_checks(held, restarted),
+        }
+    }
+
+    fn short_of_checks(&mut self, held: bool, restarted: Option<Timestamp>) -> Option<Pending> {
+        let (instance, health) = (self.instance, &self.spec.health);
+        let Life::Ready { since: ready, .. } = instance.life else { return self.lacks_readiness() };
+        let since = instance.serving_since.filter(|_| !held).map_or(ready, |serving| serving.max(ready));
+        let counted_from = |start: Timestamp| restarted.map_or(start, |restarted| restarted.max(start));
+        let sources =
+            [(health.http.is_some(), &instance.probe), (!held && !health.metrics.is_empty(), &instance.metrics)];
+        for (_, streak) in sources.into_iter().filter(|(configured, _)| *configured) {
+            let (Some(first), Some(last)) = (streak.passing_since, streak.passed_at) else {
+                return Some(short_of(streak));
+            };
+            let recounted = restarted.is_none_or(|restarted| last >= restarted + health.checking_time());
+            if streak.passes < health.consecutive_checks || !recounted {
+                return Some(short_of(streak));
+            }
+            if health.warmup > Duration::ZERO && last < first.max(since) + health.warmup {
+                return Some(if streak.setback.is_some() { short_of(streak) } else { Pending::Warmup });
+            }
+        }
+        // Readiness is watched, not sampled: it has passed every check made since it last changed.
+        if !self.reached(counted_from(since) + health.checking_time()) {
+            return Some(Pending::Checks);
+        }
+        (!self.reached(since + health.warmup)).then_some(Pending::Warmup)
+    }
+
+    fn failure(&mut self) -> Option<String> {
+        let (instance, health) = (self.instance, &self.spec.health);
+        if !self.spec.failure.circuit_breaker.enabled {
+            return None;
+        }
+        if instance.fault.is_some() && (self.crash_counts || !instance.is_ready()) {
+            return instance.fault.clone();
+        }
+        if health.gate == Gate::Time || health.ignore {
+            return None;
+        }
+        let graced_until = instance.started_at? + health.grace_period;
+        let streak_time = health.interval.times(FAILURES_IN_A_ROW - 1);
+        // With no grace period to go by, an instance that has never passed may still be starting.
+        let has_deadline = health.grace_period > Duration::ZERO;
+        let late = || format!("it did not serve within its grace period of {}", health.grace_period);
+        match instance.life {
+            Life::Starting if has_deadline && self.reached(graced_until) => return Some(late()),
+            Life::Unready { since } if self.reached(since.max(graced_until) + streak_time) => {
+                return Some("it stopped being ready".into());
+            }
+            _ => {}
+        }
+        [(&instance.probe, instance.probe.passed_at.is_some()), (&instance.metrics, true)].into_iter().find_map(
+            |(streak, has_served)| {
+                let (Some(Reading::Fail(why)), Some(at), 1..) = (&streak.setback, streak.failed_at, streak.failures)
+                else {
+                    return None;
+                };
+                if has_served {
+                    (streak.failures >= FAILURES_IN_A_ROW && at >= graced_until + streak_time).then(|| why.clone())
+                } else {
+                    (has_deadline && at >= graced_until).then(|| format!("{}: {why}", late()))
+                }
+            },
+        )
+    }
+}
+
+pub fn short_of(streak: &Streak) -> Pending {
+    match &streak.setback {
+        Some(Reading::Fail(why)) => Pending::CheckFailed(why.clone()),
+        Some(Reading::Unknown(why)) => Pending::CheckUnknown(why.clone()),
+        Some(Reading::Pass) | None => Pending::Checks,
+    }
+}
+
+/// When a check of this instance last failed.
+pub fn last_lapse(instance: &Instance, now: Timestamp) -> Option<Timestamp> {
+    let readiness = match instance.life {
+        Life::Unready { .. } => Some(now),
+        Life::Ready { since, again: true } => Some(since),
+        _ => None,
+    };
+    readiness.max(instance.probe.failed_at).max(instance.metrics.failed_at)
+}

@@ -1,0 +1,87 @@
+//! `InPlace`: withdraw a batch, update it where it stands, and admit it again.
+
+use super::{Strategy, rolling};
+use crate::{
+    api::{Phase, StrategyType},
+    rollout::{
+        EventKind, Life,
+        pass::{Pass, Turn},
+        progress,
+        roster::{Member, Role},
+        victims::costs_nothing,
+    },
+};
+
+pub struct InPlace;
+
+impl Strategy for InPlace {
+    fn batch_size(&self, pass: &Pass<'_>, done: u32) -> u32 {
+        let bounds = pass.bounds;
+        rolling::batch_within(pass, done, bounds.batch, bounds.size - bounds.floor + most_spares(pass))
+    }
+
+    fn shape(&self, pass: &mut Pass<'_>) {
+        let wanted = rolling::new_wanted(pass);
+        let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(pass.slots() - wanted);
+        if rolling::is_replacing(pass) {
+            let batch = pass.choose(doomed(pass), |member| member.role == Role::Old && !is_lost(member));
+            pass.update(&batch);
+        }
+        let updating = pass.count(Role::Old) > 0
+            || pass.roster.iter().any(|member| member.role == Role::New && !member.is_proven());
+        let keep = if updating { most_spares(pass) } else { 0 };
+        let stable = pass.status.stable_revision.clone();
+        pass.retire(u32::MAX, |member| {
+            member.role == Role::Spare
+                && !member.current
+                && costs_nothing(member)
+                && Some(&member.instance.revision) != stable.as_ref()
+        });
+        pass.trim(Role::Spare, keep);
+        rolling::fill(pass, wanted.min(pass.slots().saturating_sub(pass.count(Role::Old))));
+
+        if rolling::is_replacing(pass) && doomed(pass) > 0 {
+            let busy = pass.roster.count(|member| member.role == Role::New && !member.is_healthy());
+            let missing = keep.min(doomed(pass) + busy).saturating_sub(pass.count(Role::Spare));
+            // A spare on the new revision would take more than the share that a checkpoint allows.
+            if progress::checkpoints_ahead(pass).next().is_some() && pass.run().phase == Phase::Replacing {
+                pass.launch_stable(missing);
+            } else {
+                pass.launch_new(missing);
+            }
+        }
+    }
+
+    fn uses_spares(&self) -> bool {
+        true
+    }
+}
+
+/// There is nothing there to update.
+fn is_lost(member: &Member<'_>) -> bool {
+    member.instance.life == Life::Dead
+}
+
+/// Spares are launched only where the floor lets no instance out of service.
+fn most_spares(pass: &Pass<'_>) -> u32 {
+    let bounds = pass.bounds;
+    if bounds.floor < bounds.size { 0 } else { bounds.batch.min(bounds.room()) }
+}
+
+/// A change that needs new instances makes the run a Rolling one.
+pub fn fall_back(pass: &mut Pass<'_>) -> Result<(), Turn> {
+    let run = pass.run();
+    let refresh = pass.roster.iter().any(|member| member.role == Role::Old && member.instance.revision == run.revision);
+    let why = match pass.observed.in_place_obstacles.get(&run.revision) {
+        _ if refresh => "instances that already run the revision are to be replaced",
+        Some(obstacle) => obstacle,
+        None => return Ok(()),
+    };
+    pass.emit(
+        EventKind::StrategyChanged,
+        format!("Replacing instances (Rolling) instead of updating them in place: {why}"),
+    );
+    pass.run_mut().strategy = StrategyType::Rolling;
+    pass.forget_unstarted();
+    Err(Turn::Again)
+}

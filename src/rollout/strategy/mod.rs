@@ -1,0 +1,55 @@
+//! The ways to get from the old instances to the new. Phases, gates and timeouts are common to all.
+
+mod blue_green;
+mod immutable;
+mod in_place;
+mod rolling;
+mod second_set;
+
+use super::pass::{Pass, Turn};
+use crate::api::{Run, StrategyType};
+
+pub trait Strategy {
+    /// How many instances the batch takes on that begins once `done` have passed.
+    fn batch_size(&self, pass: &Pass<'_>, done: u32) -> u32;
+
+    /// Launches, updates and retires what the present phase calls for.
+    fn shape(&self, pass: &mut Pass<'_>);
+
+    /// Why a rollout that has just started may not run.
+    fn refusal(&self, _: &Pass<'_>) -> Option<String> {
+        None
+    }
+
+    fn on_failure(&self, _: &mut Pass<'_>) {}
+
+    /// New instances are kept out of service for now.
+    fn holds_new(&self, _: &Run) -> bool {
+        false
+    }
+
+    /// Old instances are kept out of service for now.
+    fn parks_old(&self, _: &Run) -> bool {
+        false
+    }
+
+    fn uses_spares(&self) -> bool {
+        false
+    }
+}
+
+pub fn of(run: &Run) -> &'static dyn Strategy {
+    match run.strategy {
+        StrategyType::Rolling => &rolling::Rolling,
+        StrategyType::InPlace => &in_place::InPlace,
+        // The way back from a second set is to use whatever is left of the first, all at once.
+        _ if run.returning => &rolling::Rolling,
+        StrategyType::Immutable => &immutable::Immutable,
+        StrategyType::BlueGreen => &blue_green::BlueGreen,
+    }
+}
+
+/// Changes the strategy of a run that cannot go on with the one it has.
+pub fn reconsider(pass: &mut Pass<'_>) -> Result<(), Turn> {
+    if pass.run().strategy == StrategyType::InPlace { in_place::fall_back(pass) } else { Ok(()) }
+}

@@ -1,0 +1,78 @@
+//! Rolling: launch a batch, and when it has passed, retire as many old instances.
+
+use super::Strategy;
+use crate::{
+    api::Phase,
+    rollout::{
+        pass::Pass,
+        progress,
+        roster::{Member, Role},
+        victims::costs_nothing,
+    },
+};
+
+pub struct Rolling;
+
+impl Strategy for Rolling {
+    fn batch_size(&self, pass: &Pass<'_>, done: u32) -> u32 {
+        let most = if pass.run().strategy.doubles() { pass.bounds.size } else { pass.bounds.batch };
+        batch_within(pass, done, most, pass.bounds.room())
+    }
+
+    fn shape(&self, pass: &mut Pass<'_>) {
+        let (slots, wanted) = (pass.slots(), new_wanted(pass));
+        pass.trim(Role::New, slots);
+        pass.trim(Role::Old, slots.saturating_sub(earned(pass, wanted)));
+        if is_replacing(pass) {
+            let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(slots - wanted);
+            pass.retire(doomed(pass), |member| member.role == Role::Old && costs_nothing(member));
+            // Terminate first, but only for the room that departures under way will not give.
+            let missing = wanted.saturating_sub(pass.count(Role::New));
+            let excess = (pass.roster.count(Member::stays) + missing).saturating_sub(pass.bounds.ceiling);
+            pass.retire(excess.min(doomed(pass)), |member| member.role == Role::Old);
+        }
+        fill(pass, wanted);
+    }
+}
+
+/// A batch of at most `most`, of which `room` may be healthy. Empty slots are filled on top of that.
+pub fn batch_within(pass: &Pass<'_>, done: u32, most: u32, room: u32) -> u32 {
+    let free = pass.roster.count(|member| member.role == Role::Old && costs_nothing(member));
+    let empty = pass.slots().saturating_sub(pass.count(Role::Old) + done);
+    // What is broken is mended all at once, if the mend is the stable revision.
+    let mended = if pass.run().returning { free + empty } else { empty };
+    most.min(room + free + empty).max(mended)
+}
+
+pub fn is_replacing(pass: &Pass<'_>) -> bool {
+    pass.run().phase != Phase::BetweenBatches && !pass.is_paused()
+}
+
+/// The batch's goal, or more where scaling or the loss of old instances has left slots empty.
+pub fn new_wanted(pass: &Pass<'_>) -> u32 {
+    let goal = match pass.run().phase {
+        _ if !is_replacing(pass) => 0,
+        Phase::Replacing => pass.run().goal,
+        _ => pass.slots(),
+    };
+    goal.max(pass.slots().saturating_sub(pass.count(Role::Old))).min(progress::cap(pass))
+}
+
+/// Launches new instances up to `wanted`, and stable ones for the slots that a checkpoint keeps them from.
+pub fn fill(pass: &mut Pass<'_>, wanted: u32) {
+    let new = pass.count(Role::New);
+    let held_back = pass.slots().saturating_sub(pass.count(Role::Old) + wanted.max(new));
+    pass.launch_new(wanted.saturating_sub(new));
+    pass.launch_stable(held_back);
+}
+
+/// How many old instances have been replaced. A batch earns that as a whole, unless the rest of it cannot start
+/// until the part that has passed gives up its old instances.
+fn earned(pass: &Pass<'_>, wanted: u32) -> u32 {
+    let roster = &pass.roster;
+    let proving = roster.iter().any(|member| member.is_awaited() && !member.lacks_capacity());
+    let no_capacity = roster.iter().any(Member::is_awaited);
+    let no_room = pass.count(Role::New) < wanted && roster.count(Member::stays) >= pass.bounds.ceiling;
+    let stuck = is_replacing(pass) && !proving && (no_capacity || no_room);
+    if stuck && progress::unread_alarm(pass, None).is_none() { roster.count(Member::has_passed) } else { pass.proven() }
+}

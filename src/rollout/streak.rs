@@ -1,0 +1,57 @@
+//! The results of repeated checks.
+
+use jiff::Timestamp;
+
+/// Messages end up in status, so they hold no measured value: the same trouble must read the same each time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reading {
+    Pass,
+    Fail(String),
+    /// The check could not run, which is neither a pass nor a failure.
+    Unknown(String),
+}
+
+/// For an alarm, `Fail` means that it fires.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AlarmReading {
+    pub reading: Reading,
+    /// When the question was asked.
+    pub at: Timestamp,
+}
+
+/// One source's checks of one instance.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Streak {
+    /// Passes since the last failure.
+    pub passes: u32,
+    /// Failures since the last pass.
+    pub failures: u32,
+    /// The first of those passes.
+    pub passing_since: Option<Timestamp>,
+    pub passed_at: Option<Timestamp>,
+    pub failed_at: Option<Timestamp>,
+    /// The last reading that was not a pass. Passes do not clear it, so a check that flaps keeps one description.
+    pub setback: Option<Reading>,
+}
+
+impl Streak {
+    pub fn record(&mut self, reading: Reading, at: Timestamp) {
+        match reading {
+            Reading::Pass => {
+                self.passes = self.passes.saturating_add(1);
+                self.failures = 0;
+                self.passing_since.get_or_insert(at);
+                self.passed_at = Some(at);
+                return;
+            }
+            Reading::Fail(_) => {
+                self.passes = 0;
+                self.failures = self.failures.saturating_add(1);
+                self.passing_since = None;
+                self.failed_at = Some(at);
+            }
+            Reading::Unknown(_) => {}
+        }
+        self.setback = Some(reading);
+    }
+}

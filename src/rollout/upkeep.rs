@@ -1,0 +1,48 @@
+//! Scaling and healing.
+
+use super::{
+    Instance, Life,
+    pass::Pass,
+    roster::{Member, Role, is_abandoned},
+    victims,
+    wait::Wait,
+};
+use crate::api::{Duration, StrategyType};
+
+/// A node that rejects whatever it is sent would otherwise be sent instances as fast as it can reject them.
+const SHORTEST_LIFE: Duration = Duration::seconds(10);
+
+/// Keeps the fleet at its size, on the stable revision, while no run is active.
+pub fn tend(pass: &mut Pass<'_>) -> Wait {
+    if pass.input.status.desired_replicas != pass.bounds.size {
+        pass.rollout.left_as_is = false;
+    }
+    clear_out(pass);
+    victims::reprieve(pass);
+    let size = pass.bounds.size;
+    if !pass.rollout.left_as_is {
+        pass.retire(pass.roster.count(Member::stays).saturating_sub(size), Member::stays);
+    }
+    let useful = pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));
+    pass.launch_stable(size.saturating_sub(useful));
+    if pass.roster.healthy() >= size { Wait::Nothing } else { Wait::for_instances(pass) }
+}
+
+/// Removes the instances that will never serve.
+pub fn clear_out(pass: &mut Pass<'_>) {
+    let replace_at = |instance: &Instance| (instance.life == Life::Dead).then(|| instance.created_at + SHORTEST_LIFE);
+    let next = pass.roster.iter().filter_map(|member| replace_at(&member.instance)).filter(|at| *at > pass.now).min();
+    if let Some(next) = next {
+        pass.reached(next);
+    }
+    let run = pass.run();
+    let in_place = run.is_active() && run.strategy == StrategyType::InPlace;
+    // The remains of a first rollout that failed are all there is to look into.
+    let keep_remains = !run.is_active() && (pass.rollout.left_as_is || pass.status.stable_revision.is_none());
+    pass.discard(|pass, member| {
+        let instance = &member.instance;
+        let mendable = in_place && (instance.was_updated() || member.is_updating());
+        let abandoned = member.role != Role::Standby && !keep_remains && !mendable && is_abandoned(pass, instance);
+        abandoned || replace_at(instance).is_some_and(|at| at <= pass.now)
+    });
+}

@@ -1,0 +1,161 @@
+//! What a fleet is waiting for, as data. `rolloutStateReason` is made from this.
+
+use std::fmt;
+
+use jiff::Timestamp;
+
+use super::{
+    Bounds,
+    pass::Pass,
+    roster::{Member, Role},
+    standing::Pending,
+};
+use crate::api::{Activity, keys};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Wait {
+    Nothing,
+    Paused,
+    Instance { id: String, pending: Pending, checks: u32 },
+    Checkpoint { rollout: u64, percent: u32, until: Option<Timestamp> },
+    Rest { until: Timestamp },
+    Bake { until: Timestamp },
+    Alarm { name: String, trouble: Option<String> },
+    Blocked { id: String, others: usize, standby: bool },
+    Drain { id: String },
+    Stop { id: String },
+    Floor { healthy: u32, floor: u32 },
+    NoRoom(Bounds),
+}
+
+impl Wait {
+    /// What most explains why the instances are not yet as they should be.
+    pub fn for_instances<'a>(pass: &Pass<'a>) -> Self {
+        let roster = &pass.roster;
+        let worst = |among: &dyn Fn(&Member<'a>) -> bool| {
+            let pending = roster.iter().filter(|member| among(member));
+            let pending = pending.filter_map(|member| Some((member, member.standing.pending.clone()?)));
+            pending.min_by(|a, b| a.1.cmp(&b.1)).map(|(member, pending)| Self::instance(pass, member, pending))
+        };
+        let first = |role| roster.iter().find(|member| member.role == role).map(|member| member.instance.id.clone());
+        let departure = || {
+            let draining = first(Role::Leaving).map(|id| Self::Drain { id });
+            draining.or_else(|| first(Role::Stopping).map(|id| Self::Stop { id }))
+        };
+        let (healthy, bounds) = (roster.healthy(), pass.bounds);
+        worst(&Member::is_awaited)
+            .or_else(|| worst(&|member| member.role == Role::Spare))
+            .or_else(departure)
+            .or_else(|| {
+                (pass.run().is_active() && bounds.room() == 0 && healthy >= bounds.floor)
+                    .then_some(Self::NoRoom(bounds))
+            })
+            .or_else(|| worst(&Member::stays))
+            .unwrap_or(Self::Floor { healthy, floor: bounds.floor })
+    }
+
+    pub fn instance(pass: &Pass<'_>, member: &Member<'_>, pending: Pending) -> Self {
+        Self::Instance { id: member.instance.id.clone(), pending, checks: pass.spec.health.consecutive_checks }
+    }
+
+    /// Which timeouts the time counts towards.
+    pub fn activity(&self) -> Activity {
+        match self {
+            Self::Nothing | Self::Paused | Self::Checkpoint { .. } | Self::Rest { .. } | Self::Bake { .. } => {
+                Activity::Resting
+            }
+            Self::Instance { pending, .. } => match pending {
+                Pending::Pause => Activity::Resting,
+                Pending::Update => Activity::Waiting,
+                Pending::Capacity(_) => Activity::Blocked,
+                _ => Activity::Proving,
+            },
+            Self::Alarm { trouble: Some(_), .. } | Self::Floor { .. } => Activity::Proving,
+            Self::Blocked { .. } => Activity::Blocked,
+            Self::Alarm { .. } | Self::Drain { .. } | Self::Stop { .. } | Self::NoRoom(_) => Activity::Waiting,
+        }
+    }
+
+    /// The reason of a condition, which every release is held to.
+    pub fn reason(&self) -> &'static str {
+        match self {
+            Self::Paused => "Paused",
+            Self::Checkpoint { until: None, .. } => "AwaitingPromotion",
+            Self::Checkpoint { .. } => "AtCheckpoint",
+            Self::Bake { .. } => "Baking",
+            Self::Instance { pending: Pending::Capacity(_), .. } => "NoCapacity",
+            Self::Instance { pending: Pending::CheckFailed(_) | Pending::Recovery(_), .. } => "CheckFailed",
+            Self::Instance { pending: Pending::CheckUnknown(_), .. } | Self::Alarm { trouble: Some(_), .. } => {
+                "CouldNotCheck"
+            }
+            Self::Blocked { .. } => "InstancesBlocking",
+            Self::NoRoom(_) => "NoRoomToRoll",
+            _ => "Progressing",
+        }
+    }
+}
+
+/// Reads well after "is" and after "while".
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Nothing => write!(f, "waiting for nothing"),
+            Self::Paused => write!(f, "paused; set spec.paused to false to go on"),
+            Self::Instance { id, pending, checks } => describe(f, id, pending, *checks),
+            Self::Checkpoint { percent, until: Some(until), .. } => {
+                write!(f, "at its {percent}% checkpoint until {until:.0}")
+            }
+            Self::Checkpoint { rollout, percent, until: None } => {
+                write!(
+                    f,
+                    "at its {percent}% checkpoint; to go on, annotate the Fleet with {}={rollout}/{percent}",
+                    keys::PROMOTE
+                )
+            }
+            Self::Rest { until } => write!(f, "resting between batches until {until:.0}"),
+            Self::Bake { until } => write!(f, "baking until {until:.0}"),
+            Self::Alarm { name, trouble: None } => write!(f, "waiting for the next reading of alarm {name}"),
+            Self::Alarm { name, trouble: Some(why) } => {
+                write!(f, "waiting for alarm {name}, which could not be checked: {why}")
+            }
+            Self::Blocked { id, others, standby } => {
+                let (state, key, field) = if *standby {
+                    ("on standby", keys::STANDBY, "standby")
+                } else {
+                    ("protected", keys::PROTECTED, "protected")
+                };
+                let others = if *others > 0 { format!(" and {others} more") } else { String::new() };
+                write!(f, "waiting for {id}{others}, {state}; remove the {key} annotation, ")?;
+                write!(f, "or set strategy.{field}Instances to Ignore or Replace")
+            }
+            Self::Drain { id } => write!(f, "waiting for {id} to drain"),
+            Self::Stop { id } => write!(f, "waiting for {id} to stop"),
+            Self::Floor { healthy, floor } => {
+                write!(f, "waiting for more instances to serve: {healthy} do, and the floor is {floor}")
+            }
+            Self::NoRoom(Bounds { size, floor, ceiling, .. }) => write!(
+                f,
+                "without room to roll: of {size} replicas, {floor} must serve and {ceiling} may exist; \
+                 lower strategy.minHealthy, raise strategy.maxTotal, or set strategy.surgeWhenNoRoom"
+            ),
+        }
+    }
+}
+
+fn describe(f: &mut fmt::Formatter<'_>, id: &str, pending: &Pending, checks: u32) -> fmt::Result {
+    match pending {
+        Pending::Launch => write!(f, "launching instances"),
+        Pending::Capacity(why) => write!(f, "waiting for capacity: {why}"),
+        Pending::Recovery(why) => write!(f, "waiting for {id} to recover: {why}"),
+        Pending::CheckFailed(why) => write!(f, "waiting for {id}, which failed a check: {why}"),
+        Pending::CheckUnknown(why) => write!(f, "waiting for {id}, which could not be checked: {why}"),
+        Pending::Readiness => write!(f, "waiting for {id} to be ready"),
+        Pending::Signal => write!(f, "waiting for {id} to report success with the annotation {}", keys::SIGNAL),
+        Pending::Checks if checks == 1 => write!(f, "waiting for {id} to pass its check"),
+        Pending::Checks => write!(f, "waiting for {id} to pass {checks} checks in a row"),
+        Pending::Warmup => write!(f, "waiting for {id} to warm up"),
+        Pending::Admission => write!(f, "waiting for {id} to enter service"),
+        Pending::Update => write!(f, "waiting for {id} to drain before its update"),
+        Pending::Pause => write!(f, "waiting out pauseTime for {id}"),
+    }
+}

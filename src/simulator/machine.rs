@@ -1,0 +1,174 @@
+//! One simulated instance.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{Duration, Health},
+    rollout::{Admission, Check, Instance, Life, Reading, Signal, Streak},
+};
+
+/// How the instances of a revision behave.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Release {
+    /// From launch to ready.
+    pub startup: Duration,
+    /// From ready to able to answer a request. Only a probe or a signal can tell.
+    pub bootstrap: Duration,
+    pub defect: Option<Defect>,
+    /// How many instances are spared the defect before it strikes.
+    pub spared: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(test), expect(dead_code, reason = "`fleetroll plan` offers only some of these"))]
+pub enum Defect {
+    CrashesAfter(Duration),
+    NeverReady,
+    /// It is ready, but fails probes and requests.
+    NeverServes,
+    BadMetrics,
+    /// No probe, metric or alarm can be read.
+    Uncheckable,
+    SetsOffAlarms,
+    SignalsFailure,
+    NeverSignals,
+    /// The platform refuses the template.
+    Invalid,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Machine {
+    pub id: String,
+    pub revision: String,
+    pub serial: u64,
+    pub launch_serial: u64,
+    pub zone: String,
+    pub created_at: Timestamp,
+    /// When it was launched or last updated.
+    pub began: Timestamp,
+    /// With `defect` set only if it struck this instance.
+    pub release: Release,
+    pub admission: Admission,
+    pub admitted_at: Timestamp,
+    /// A time during which it is not ready.
+    pub lapse: Option<(Timestamp, Timestamp)>,
+    pub dead: bool,
+    pub gone_at: Option<Timestamp>,
+    pub protected: bool,
+    pub standby: bool,
+    pub probe: Streak,
+    pub metrics: Streak,
+    pub next_probe: Option<Timestamp>,
+    pub next_query: Option<Timestamp>,
+}
+
+impl Machine {
+    pub fn has(&self, defect: Defect) -> bool {
+        self.release.defect == Some(defect)
+    }
+
+    fn ready_at(&self) -> Timestamp {
+        self.began + self.release.startup
+    }
+
+    fn crash_at(&self) -> Option<Timestamp> {
+        let Some(Defect::CrashesAfter(after)) = self.release.defect else { return None };
+        Some(self.began + after)
+    }
+
+    pub fn life(&self, now: Timestamp) -> Life {
+        let ready_at = self.ready_at();
+        let crashed = self.crash_at().filter(|at| *at <= now);
+        match (crashed, self.lapse.filter(|(from, _)| ready_at <= *from && *from <= now)) {
+            _ if self.gone_at.is_some() => Life::Stopping,
+            _ if self.dead => Life::Dead,
+            _ if now < ready_at || self.has(Defect::NeverReady) || crashed.is_some_and(|at| at <= ready_at) => {
+                Life::Starting
+            }
+            (Some(since), _) => Life::Unready { since },
+            (None, Some((since, until))) if now < until => Life::Unready { since },
+            (None, Some((_, until))) => Life::Ready { since: until, again: true },
+            (None, None) => Life::Ready { since: ready_at, again: false },
+        }
+    }
+
+    pub fn serving_since(&self, now: Timestamp) -> Option<Timestamp> {
+        let Life::Ready { since, .. } = self.life(now) else { return None };
+        matches!(self.admission, Admission::Automatic | Admission::Admitted).then(|| since.max(self.admitted_at))
+    }
+
+    /// Whether a request that reached it would be answered.
+    pub fn answers(&self, now: Timestamp) -> bool {
+        matches!(self.life(now), Life::Ready { .. })
+            && !self.has(Defect::NeverServes)
+            && now >= self.ready_at() + self.release.bootstrap
+    }
+
+    pub fn observe(&self, now: Timestamp) -> Instance {
+        let signal = match self.release.defect {
+            Some(Defect::SignalsFailure) if now >= self.ready_at() => Some(Signal::Failure),
+            Some(Defect::NeverSignals | Defect::NeverServes | Defect::NeverReady) => None,
+            _ => (now >= self.ready_at() + self.release.bootstrap).then_some(Signal::Success),
+        };
+        Instance {
+            id: self.id.clone(),
+            revision: self.revision.clone(),
+            serial: self.serial,
+            launch_serial: self.launch_serial,
+            zone: self.zone.clone(),
+            address: None,
+            created_at: self.created_at,
+            started_at: Some(self.began),
+            life: self.life(now),
+            admission: self.admission,
+            serving_since: self.serving_since(now),
+            fault: self.crash_at().filter(|at| *at <= now).map(|_| "it exited with code 1".into()),
+            protected: self.protected,
+            standby: self.standby,
+            signal,
+            probe: self.probe.clone(),
+            metrics: self.metrics.clone(),
+        }
+    }
+
+    /// Makes the checks that are due, and returns whether there were any.
+    pub fn check(&mut self, wanted: Option<&Check>, health: &Health, now: Timestamp) -> bool {
+        let reading = |passes: bool, why: &str| match () {
+            () if self.has(Defect::Uncheckable) => Reading::Unknown("no answer".into()),
+            () if passes => Reading::Pass,
+            () => Reading::Fail(why.into()),
+        };
+        let probed = reading(self.answers(now), "the probe got 503");
+        let graded = reading(!self.has(Defect::BadMetrics) && self.answers(now), "a metric is Severe");
+        let mut checked = false;
+        for (wanted, next, streak, reading) in [
+            (wanted.is_some_and(|check| check.probe), &mut self.next_probe, &mut self.probe, probed),
+            (wanted.is_some_and(|check| check.metrics), &mut self.next_query, &mut self.metrics, graded),
+        ] {
+            if !wanted {
+                (*next, *streak) = (None, Streak::default());
+            } else if next.is_none_or(|next| next <= now) {
+                streak.record(reading, now);
+                (*next, checked) = (Some(now + health.interval), true);
+            }
+        }
+        checked
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = Timestamp> {
+        let (from, until) = self.lapse.unzip();
+        let able_at = self.ready_at() + self.release.bootstrap;
+        [
+            Some(self.ready_at()),
+            Some(able_at),
+            self.crash_at(),
+            from,
+            until,
+            self.gone_at,
+            self.next_probe,
+            self.next_query,
+        ]
+        .into_iter()
+        .flatten()
+    }
+}

@@ -1,0 +1,198 @@
+//! What a rollout would do, as `fleetroll plan` reports it. The JSON form of these types is held to by every release.
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::{Release, Simulation, Witness, World};
+use crate::{
+    api::{Activity, Duration, FailurePolicy, FleetSpec, Health, Phase, RolloutState, Strategy, StrategyType},
+    rollout::{Admission, Bounds, Event, EventKind},
+};
+
+const OLD: &str = "old";
+const NEW: &str = "new";
+
+/// Times are seconds since the release was applied.
+#[derive(Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Preview {
+    pub strategy: StrategyType,
+    pub replicas: u32,
+    pub floor: u32,
+    pub ceiling: u32,
+    pub outcome: Option<RolloutState>,
+    pub rollback: Option<RolloutState>,
+    pub reason: String,
+    /// The settings let nothing be replaced.
+    pub no_room: bool,
+    pub seconds: f64,
+    pub fewest_serving: u32,
+    pub most_existing: u32,
+    pub steps: Vec<Step>,
+    pub timeline: Vec<Sample>,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Step {
+    pub from: f64,
+    pub to: f64,
+    #[serde(flatten)]
+    pub kind: StepKind,
+    pub fewest_serving: u32,
+    pub most_existing: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(tag = "kind")]
+pub enum StepKind {
+    /// `goal` instances are new at its end.
+    Batch {
+        number: u32,
+        goal: u32,
+    },
+    Pause,
+    /// A manual one is promoted as soon as it is reached.
+    Checkpoint {
+        percent: u32,
+        manual: bool,
+    },
+    Alarms,
+    Switch,
+    Bake,
+    Finish,
+    Rollback,
+}
+
+/// How the instances stand from `at` until the next sample.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Sample {
+    pub at: f64,
+    pub old_serving: u32,
+    pub new_serving: u32,
+    /// Starting, being checked, or waiting for the switch.
+    pub starting: u32,
+    /// Draining, stopping, or kept out of service for the way back.
+    pub leaving: u32,
+}
+
+impl Sample {
+    pub fn layers(&self) -> [u32; 4] {
+        [self.old_serving, self.new_serving, self.starting, self.leaving]
+    }
+}
+
+/// Rolls `release` onto a fleet that is healthy on another revision, whose instances take as long to start.
+pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration) -> Preview {
+    let spec = FleetSpec { replicas: Some(replicas), paused: false, ..spec.clone() };
+    let mut simulation = at_rest(&spec);
+    simulation.world.shutdown = shutdown;
+    simulation.world.releases = [(OLD.into(), Release { defect: None, ..release }), (NEW.into(), release)].into();
+    (simulation.world.revision, simulation.spec) = (NEW.into(), spec);
+
+    let Bounds { floor, ceiling, .. } = Bounds::new(&simulation.spec.strategy, replicas);
+    let (strategy, fewest_serving, most_existing) = (simulation.spec.strategy.kind, replicas, replicas);
+    let preview = Preview { strategy, replicas, floor, ceiling, fewest_serving, most_existing, ..Preview::default() };
+    let mut recorder = Recorder { start: simulation.world.now, preview };
+    simulation.settle(&mut recorder);
+    while simulation.status.active_run().is_some() && !recorder.preview.no_room {
+        if let Some(StepKind::Checkpoint { percent, manual: true }) = step_kind(&simulation) {
+            simulation.requests.promote = Some(format!("{}/{percent}", simulation.status.rollout_id()));
+            simulation.settle(&mut recorder);
+        } else if !simulation.advance(Timestamp::MAX, &mut recorder) {
+            break;
+        }
+    }
+    let status = simulation.status;
+    let reason = match status.rollout.as_ref().and_then(|rollout| rollout.run.message.clone()) {
+        Some(failure) => failure,
+        None => status.rollout_state_reason,
+    };
+    let mut preview = recorder.preview;
+    preview.steps.retain(|step| {
+        step.to > step.from
+            || matches!(step.kind, StepKind::Batch { .. } | StepKind::Checkpoint { .. } | StepKind::Switch)
+    });
+    Preview {
+        outcome: status.rollout_state,
+        rollback: status.rollback.map(|rollback| rollback.state),
+        reason,
+        ..preview
+    }
+}
+
+/// The fleet before the release. Its own first rollout is not in question, so it is given no gates to pass.
+fn at_rest(spec: &FleetSpec) -> Simulation {
+    let strategy = Strategy { drain_time: Duration::seconds(spec.needs_gate().into()), ..Strategy::default() };
+    let plain = FleetSpec { strategy, health: Health::default(), failure: FailurePolicy::default(), ..spec.clone() };
+    let mut simulation = Simulation::new(plain, World { revision: OLD.into(), ..World::default() });
+    simulation.settle(&mut Recorder { start: simulation.world.now, preview: Preview::default() });
+    simulation
+}
+
+fn step_kind(simulation: &Simulation) -> Option<StepKind> {
+    let run = simulation.status.active_run()?;
+    let checkpoint =
+        simulation.spec.strategy.checkpoints.iter().find(|checkpoint| checkpoint.percent > run.passed_checkpoint);
+    Some(match (run.phase, checkpoint.filter(|_| run.checkpoint_since.is_some())) {
+        _ if simulation.status.rollback.is_some() => StepKind::Rollback,
+        (_, Some(checkpoint)) => {
+            StepKind::Checkpoint { percent: checkpoint.percent, manual: checkpoint.delay.is_none() }
+        }
+        (Phase::BetweenBatches, _) if run.clock.activity == Activity::Resting => StepKind::Pause,
+        (Phase::BetweenBatches, _) => StepKind::Alarms,
+        (Phase::Replacing, _) => StepKind::Batch { number: run.batch, goal: run.goal },
+        (Phase::Switching, _) => StepKind::Switch,
+        (Phase::Baking, _) => StepKind::Bake,
+        _ => StepKind::Finish,
+    })
+}
+
+struct Recorder {
+    start: Timestamp,
+    preview: Preview,
+}
+
+impl Witness for Recorder {
+    fn sees(&mut self, simulation: &Simulation, events: &[Event]) {
+        let (preview, at) = (&mut self.preview, simulation.elapsed_since(self.start).to_std().as_secs_f64());
+        let mut sample = Sample { at, ..Sample::default() };
+        for machine in simulation.world.machines.values() {
+            *match machine.serving_since(simulation.world.now) {
+                Some(_) if machine.revision == OLD => &mut sample.old_serving,
+                Some(_) => &mut sample.new_serving,
+                None if machine.gone_at.is_some() || matches!(machine.admission, Admission::Withdrawn { .. }) => {
+                    &mut sample.leaving
+                }
+                None => &mut sample.starting,
+            } += 1;
+        }
+        preview.timeline.pop_if(|last| last.at >= at);
+        if preview.timeline.last().is_none_or(|last| last.layers() != sample.layers()) {
+            preview.timeline.push(sample);
+        }
+        let (serving, existing) = (sample.old_serving + sample.new_serving, sample.layers().iter().sum());
+        (preview.fewest_serving, preview.most_existing) =
+            (preview.fewest_serving.min(serving), preview.most_existing.max(existing));
+        preview.seconds = at;
+        preview.no_room |= events.iter().any(|event| event.kind == EventKind::NoRoomToRoll);
+
+        let kind = step_kind(simulation);
+        if let Some(last) = preview.steps.last_mut() {
+            last.to = at;
+            if Some(last.kind) == kind {
+                (last.fewest_serving, last.most_existing) =
+                    (last.fewest_serving.min(serving), last.most_existing.max(existing));
+                return;
+            }
+        }
+        preview.steps.extend(kind.map(|kind| Step {
+            from: at,
+            to: at,
+            kind,
+            fewest_serving: serving,
+            most_existing: existing,
+        }));
+    }
+}

@@ -1,0 +1,162 @@
+//! The floor, the ceiling and the batch, with the numbers of the documents that define them.
+
+use super::*;
+
+fn rolled(replicas: u32, strategy: &Value) -> Bench {
+    let mut bench = Bench::new(json!({"replicas": replicas, "strategy": strategy}));
+    bench.release("v2", GOOD);
+    bench
+}
+
+fn bounded(replicas: u32, min: &str, max: &str) -> Bench {
+    rolled(replicas, &json!({"minHealthy": min, "maxTotal": max, "maxBatchSize": "100%"}))
+}
+
+#[test]
+fn ecs_50_percent_of_4_stops_two_before_it_starts_two() {
+    let mut bench = bounded(4, "50%", "100%");
+    assert_eq!(bench.completes().extremes(), (2, 4));
+    assert_eq!((bench.times("Withdraw")[0], bench.times("Launch")[0]), ((0, 2), (7, 2)));
+}
+
+#[test]
+fn ecs_75_percent_of_2_can_stop_none() {
+    let mut stuck = bounded(2, "75%", "100%");
+    assert!(stuck.wait(3600).log().actions.is_empty());
+    assert_eq!(bounded(2, "75%", "200%").completes().extremes(), (2, 4));
+}
+
+#[test]
+fn ecs_200_percent_of_4_starts_four_before_it_stops_four() {
+    let mut bench = bounded(4, "100%", "200%");
+    assert_eq!(bench.completes().extremes(), (4, 8));
+    assert_eq!((bench.times("Launch"), bench.times("Withdraw")), (vec![(0, 4)], vec![(10, 4)]));
+}
+
+#[test]
+fn ecs_125_percent_of_3_can_start_none_and_says_so_once() {
+    let mut bench = bounded(3, "100%", "125%");
+    bench.wait(3600).says("lower strategy.minHealthy, raise strategy.maxTotal");
+    assert_eq!((bench.log().actions.len(), bench.events(EventKind::NoRoomToRoll).len()), (0, 1));
+    assert_eq!(bench.edit(|spec| spec.strategy.surge_when_no_room = true).completes().extremes(), (3, 4));
+}
+
+#[test]
+fn refresh_90_and_100_replaces_a_tenth_at_a_time() {
+    let mut bench = bounded(20, "90%", "100%");
+    assert_eq!(bench.completes().extremes(), (18, 20));
+    assert_eq!(bench.events(EventKind::BatchCompleted).len(), 10);
+}
+
+#[test]
+fn refresh_90_and_100_leaves_nine_tenths_untouched_when_it_fails() {
+    let mut bench = Bench::new(
+        json!({"replicas": 20, "strategy": {"minHealthy": "90%", "maxTotal": "100%"}, "failure": {"rollback": false}}),
+    );
+    bench.release("v2", CRASHES).fails(Cause::CircuitBreaker);
+    assert_eq!(bench.serving("v1").len(), 18);
+}
+
+#[test]
+fn refresh_100_and_100_replaces_one_at_a_time_launching_first() {
+    let mut bench = bounded(3, "100%", "100%");
+    assert_eq!(bench.completes().extremes(), (3, 4));
+    assert_eq!(bench.times("Launch"), [(0, 1), (17, 1), (34, 1)]);
+}
+
+#[test]
+fn refresh_0_percent_replaces_all_at_once() {
+    let mut bench = bounded(5, "0%", "100%");
+    assert_eq!(bench.completes().extremes(), (0, 5));
+    assert_eq!(bench.times("Launch"), [(7, 5)]);
+}
+
+#[test]
+fn tiny_fleets_round_towards_safety() {
+    for (replicas, min, max) in [(1, "90%", "150%"), (2, "75%", "125%")] {
+        let mut bench = bounded(replicas, min, max);
+        bench.wait(600).says("without room to roll").is_all_on("v1");
+    }
+    assert_eq!(bounded(2, "100%", "100%").completes().extremes(), (2, 3));
+}
+
+#[test]
+fn stopping_instances_count_towards_the_ceiling_and_hold_up_completion() {
+    let mut bench = Bench::new(json!({"replicas": 8, "strategy": {"minHealthy": "75%", "maxTotal": "125%"}}));
+    (bench.world.shutdown, bench.world.quota) = (seconds(60), Some(10));
+    bench.release("v2", GOOD).until(|bench| bench.serving("v2").len() == 8);
+    assert_eq!(bench.state(), RolloutState::InProgress);
+    assert_eq!(bench.completes().extremes().1, 10);
+    assert!(bench.events(EventKind::NoCapacity).is_empty());
+}
+
+#[test]
+fn the_default_batch_is_a_third_rounded_up_and_a_rollout_drains_once() {
+    let mut bench = rolled(10, &json!({}));
+    bench.says("Batch 1 of 3: waiting for v2-11 to be ready").completes();
+    assert_eq!(bench.times("Launch"), [(0, 4), (10, 4), (20, 2)]);
+    assert_eq!(bench.took(), 3 * 10 + 5 + 2);
+}
+
+#[test]
+fn counts_are_clamped_when_replicas_crosses_them() {
+    assert_eq!(rolled(2, &json!({"minHealthy": 5, "maxTotal": 3})).completes().extremes(), (2, 3));
+    assert_eq!(rolled(6, &json!({"minHealthy": 5, "maxTotal": 3})).completes().extremes(), (5, 6));
+}
+
+#[test]
+fn a_broken_fleet_takes_its_fix() {
+    for kind in ["Rolling", "InPlace"] {
+        for broken in [5, 2] {
+            let mut bench =
+                Bench::new(json!({"replicas": 5, "strategy": {"type": kind, "minHealthy": "80%", "maxTotal": "100%"}}));
+            for id in bench.serving("v1").iter().take(broken) {
+                bench.lapse(id, 1_000_000);
+            }
+            assert_eq!(bench.release("v2", GOOD).completes().extremes(), (5 - broken, 5), "{kind}");
+        }
+    }
+}
+
+#[test]
+fn each_batch_takes_its_instances_evenly_from_the_zones() {
+    let mut bench = rolled(9, &json!({}));
+    for left in [2, 1] {
+        bench.until(|bench| bench.serving("v1").len() == 3 * left);
+        for zone in ["a", "b", "c"] {
+            assert_eq!(bench.serving("v1").iter().filter(|id| bench.world.machines[*id].zone == zone).count(), left);
+        }
+    }
+}
+
+#[test]
+fn instances_evicted_in_mid_rollout_count_against_the_batch() {
+    let mut bench = rolled(9, &json!({}));
+    bench.evict("v1-01");
+    bench.evict("v1-02");
+    bench.completes();
+    assert_eq!((bench.times("Withdraw")[0], bench.total("Launch")), ((10, 1), 9));
+}
+
+#[test]
+fn a_draining_instance_comes_back_when_its_replacement_is_lost() {
+    let mut bench = rolled(3, &json!({"drainTime": "1m", "pauseTime": "5m"}));
+    bench.until(|bench| bench.serving("v1").len() == 2).evict("v2-04");
+    assert_eq!(bench.wait(1).serving("v1").len(), 3);
+    bench.completes();
+}
+
+#[test]
+fn status_stays_small_in_the_largest_fleet() {
+    let mut bench = Bench::new(json!({"replicas": 10_000}));
+    bench.watch.planner = |input| {
+        let plan = rollout::plan(input);
+        assert!(json!(plan.status).to_string().len() < 100_000);
+        plan
+    };
+    bench.watch.lose = u32::MAX;
+    bench.world.revision = "v2".into();
+    bench.spec.replicas = Some(5_000);
+    bench.simulation.pass(&mut bench.watch);
+    assert_eq!((bench.status.launching.len(), bench.status.leaving.len()), (0, 1000));
+}

@@ -1,0 +1,112 @@
+//! What sets `InPlace`, `Immutable` and `BlueGreen` apart.
+
+use super::*;
+
+fn using(strategy: &Value) -> Bench {
+    Bench::new(json!({"replicas": 6, "strategy": strategy}))
+}
+
+#[test]
+fn in_place_withdraws_updates_and_admits_the_same_instances() {
+    let mut bench = using(&json!({"type": "InPlace", "minHealthy": "50%"}));
+    let before = bench.serving("v1");
+    assert_eq!(bench.release("v2", GOOD).completes().extremes(), (4, 6));
+    assert_eq!((bench.serving("v2"), bench.times("Update")), (before, vec![(5, 2), (20, 2), (35, 2)]));
+}
+
+#[test]
+fn in_place_holds_a_full_floor_with_one_additional_batch() {
+    let mut bench = using(&json!({"type": "InPlace"}));
+    let before = bench.serving("v1");
+    assert_eq!(bench.release("v2", GOOD).completes().extremes(), (6, 8));
+    assert_eq!((bench.serving("v2"), bench.total("Launch")), (before, 2));
+}
+
+#[test]
+fn in_place_rolls_back_in_place() {
+    for (floor, spared) in [("50%", 2), ("100%", 4)] {
+        let mut bench = using(&json!({"type": "InPlace", "minHealthy": floor}));
+        let before = bench.serving("v1");
+        bench
+            .release("v2", Release { spared, ..CRASHES })
+            .rolls_back(Cause::CircuitBreaker)
+            .says("after its update in place");
+        assert_eq!((bench.serving("v1"), bench.total("Update")), (before, 8));
+    }
+}
+
+#[test]
+fn a_change_that_needs_new_instances_becomes_a_rolling_replacement() {
+    let mut bench = using(&json!({"type": "InPlace"}));
+    bench.world.in_place_obstacle = Some("the key pair changed".into());
+    bench.release("v2", GOOD).completes();
+    assert_eq!((bench.total("Update"), bench.total("Launch")), (0, 6));
+    assert!(bench.events(EventKind::StrategyChanged)[0].ends_with("the key pair changed"));
+}
+
+#[test]
+fn immutable_proves_one_then_the_rest_and_then_retires_the_old() {
+    let mut bench = using(&json!({"type": "Immutable"}));
+    assert_eq!(bench.release("v2", GOOD).says("Batch 1 of 2").completes().extremes(), (6, 12));
+    assert_eq!((bench.times("Launch"), bench.times("Admit")), (vec![(0, 1), (10, 5)], vec![(10, 1), (20, 5)]));
+    assert_eq!(bench.times("Withdraw"), [(20, 6)]);
+}
+
+#[test]
+fn a_failed_immutable_rollout_saves_logs_for_an_hour_and_removes_only_the_new() {
+    let mut bench = using(&json!({"type": "Immutable"}));
+    let before = bench.serving("v1");
+    bench.release("v2", Release { spared: 1, ..CRASHES }).rolls_back(Cause::CircuitBreaker);
+    assert_eq!(bench.serving("v1"), before);
+    let position =
+        |kind: &str| bench.log().actions.iter().position(|(_, action)| format!("{action:?}").starts_with(kind));
+    assert!(position("SaveLogs").unwrap() < position("Terminate").unwrap());
+    assert_eq!((bench.status.saved_logs[0].instances.len(), bench.status.saved_logs[0].secret.is_some()), (6, true));
+    assert_eq!(bench.wait(7200).times("DeleteLogs"), [(11 + 3600, 1)]);
+    assert!(bench.status.saved_logs.is_empty());
+}
+
+#[test]
+fn immutable_refuses_a_new_template_with_a_new_size_and_names_the_two_updates() {
+    let mut bench = using(&json!({"type": "Immutable"}));
+    bench.spec.replicas = Some(3);
+    bench.release("v2", GOOD).rolls_back(Cause::ChangeRefused).says("first replicas, then the template");
+    assert_eq!(bench.total("Launch"), 0);
+    bench.request("retry", "ID").completes();
+}
+
+#[test]
+fn blue_green_switches_all_traffic_at_once_and_keeps_the_old_set_while_it_bakes() {
+    let mut bench = using(&json!({"type": "BlueGreen", "bakeTime": "10m", "checkpoints": [{"percent": 100}]}));
+    bench.release("v2", GOOD).wait(100);
+    assert_eq!((bench.existing("v2"), bench.serving("v2").len()), (6, 0));
+    assert_eq!(bench.request("promote", "ID/100").completes().extremes(), (6, 12));
+    assert_eq!(
+        [bench.times("Admit"), bench.times("Withdraw"), bench.times("Terminate")],
+        [[(100, 6)], [(100, 6)], [(700, 6)]]
+    );
+}
+
+#[test]
+fn aborting_blue_green_brings_the_old_set_back_with_no_launch() {
+    let mut bench = using(&json!({"type": "BlueGreen", "bakeTime": "10m"}));
+    let before = bench.serving("v1");
+    bench.release("v2", GOOD).wait(300).request("abort", "ID");
+    assert_eq!((bench.serving("v1"), bench.serving("v2").len()), (before, 0));
+    assert_eq!((bench.rolls_back(Cause::Aborted).total("Launch"), bench.extremes().0), (6, 6));
+}
+
+#[test]
+fn blue_green_keeps_the_old_set_in_service_until_the_new_sets_metrics_pass() {
+    let mut bench =
+        Bench::new(json!({"replicas": 3, "strategy": {"type": "BlueGreen"}, "health": {"metrics": metrics()}}));
+    bench.release("v2", with(Defect::Uncheckable)).wait(600).says("could not be checked");
+    assert_eq!(bench.serving("v1").len(), 3);
+}
+
+#[test]
+fn blue_green_heals_the_set_that_carries_the_traffic() {
+    let mut bench = using(&json!({"type": "BlueGreen", "checkpoints": [{"percent": 100}]}));
+    bench.release("v2", GOOD).wait(100).evict("v1-01");
+    assert_eq!((bench.wait(100).serving("v1").len(), bench.serving("v2").len()), (6, 0));
+}

@@ -1,0 +1,169 @@
+//! The simulated platform: it answers as a provider would, and does as it is told.
+
+use std::collections::{BTreeMap, HashMap};
+
+use jiff::Timestamp;
+
+use super::machine::{Defect, Machine, Release};
+use crate::{
+    api::{Duration, FleetSpec, Launch},
+    rollout::{Action, Admission, AlarmReading, Check, LogState, Observation, Reading, Refusal},
+};
+
+const ZONES: [&str; 3] = ["a", "b", "c"];
+const RETRY_AFTER: Duration = Duration::seconds(15);
+
+#[derive(Default)]
+pub struct World {
+    pub now: Timestamp,
+    /// The revision that spec asks for.
+    pub revision: String,
+    pub releases: BTreeMap<String, Release>,
+    /// From the order to stop until the instance is gone.
+    pub shutdown: Duration,
+    /// The most instances that may exist.
+    pub quota: Option<usize>,
+    /// Why no revision can be reached in place.
+    pub in_place_obstacle: Option<String>,
+    pub machines: BTreeMap<String, Machine>,
+    pub memory: Memory,
+}
+
+/// What the operator knows and does not store.
+#[derive(Default)]
+pub struct Memory {
+    pub since: Timestamp,
+    refusals: BTreeMap<String, Refusal>,
+    alarm: Option<AlarmReading>,
+    interval: Duration,
+    logs: BTreeMap<u64, LogState>,
+}
+
+impl World {
+    pub fn catch_up(&mut self) {
+        self.machines.retain(|_, machine| machine.gone_at.is_none_or(|at| at > self.now));
+    }
+
+    pub fn next_change(&self) -> Option<Timestamp> {
+        let alarm = self.memory.alarm.as_ref().map(|last| last.at + self.memory.interval);
+        self.machines.values().flat_map(Machine::changes).chain(alarm).filter(|at| *at > self.now).min()
+    }
+
+    pub fn observe(&self, spec: &FleetSpec) -> Observation {
+        let mut refusals = self.memory.refusals.clone();
+        for (revision, _) in self.releases.iter().filter(|(_, release)| release.defect == Some(Defect::Invalid)) {
+            refusals.insert(
+                revision.clone(),
+                Refusal { message: "no such image".into(), invalid: true, retry_at: Timestamp::MAX },
+            );
+        }
+        let ungated = self.machines.values().any(|machine| machine.admission == Admission::Automatic);
+        let obstacle = self.in_place_obstacle.clone().or_else(|| ungated.then(|| "an instance has no gate".into()));
+        let alarm = |alarm: &crate::api::Alarm| Some((alarm.name.clone(), self.memory.alarm.clone()?));
+        Observation {
+            revision: self.revision.clone(),
+            size: spec.replicas.unwrap_or(1),
+            instances: self.machines.values().map(|machine| machine.observe(self.now)).collect(),
+            refusals,
+            in_place_obstacles: self
+                .releases
+                .keys()
+                .filter_map(|revision| Some((revision.clone(), obstacle.clone()?)))
+                .collect(),
+            alarms: spec.health.alarms.iter().filter_map(alarm).collect(),
+            logs: self.memory.logs.clone(),
+            watching_since: self.memory.since,
+            ..Observation::default()
+        }
+    }
+
+    pub fn apply(&mut self, spec: &FleetSpec, action: &Action) {
+        let (now, shutdown) = (self.now, self.shutdown);
+        match action {
+            Action::Launch(launch) => self.launch(spec, launch),
+            Action::Admit(id) => {
+                self.change(id, |machine| (machine.admission, machine.admitted_at) = (Admission::Admitted, now))
+            }
+            Action::Withdraw(id) => self.change(id, |machine| machine.admission = Admission::Withdrawn { since: now }),
+            Action::Terminate(id) => self.change(id, |machine| machine.gone_at = Some(now + shutdown)),
+            Action::Update(id, launch) => {
+                let fresh = self.boot(launch);
+                self.change(id, |machine| {
+                    let Machine { id, zone, launch_serial, created_at, protected, standby, .. } = machine.clone();
+                    *machine = Machine { id, zone, launch_serial, created_at, protected, standby, ..fresh };
+                });
+            }
+            Action::SaveLogs { rollout, .. } => {
+                drop(self.memory.logs.insert(*rollout, LogState::SavedIn(format!("logs-{rollout}"))))
+            }
+            Action::DeleteLogs { rollout } => drop(self.memory.logs.insert(*rollout, LogState::Deleted)),
+        }
+    }
+
+    pub fn change(&mut self, id: &str, change: impl FnOnce(&mut Machine)) {
+        self.machines.get_mut(id).map(change);
+    }
+
+    /// Makes the checks that are due, and returns whether there were any.
+    pub fn check(&mut self, spec: &FleetSpec, wanted: &[Check], watch_alarms: bool) -> bool {
+        let wanted: HashMap<&str, &Check> = wanted.iter().map(|check| (check.instance.as_str(), check)).collect();
+        let mut checked = false;
+        for (id, machine) in &mut self.machines {
+            checked |= machine.check(wanted.get(id.as_str()).copied(), &spec.health, self.now);
+        }
+        self.memory.interval = spec.health.interval;
+        if !watch_alarms {
+            self.memory.alarm = None;
+        } else if self.memory.alarm.as_ref().is_none_or(|last| last.at + spec.health.interval <= self.now) {
+            let serves_with = |defect| {
+                self.machines.values().any(|machine| machine.has(defect) && machine.serving_since(self.now).is_some())
+            };
+            let reading = match () {
+                () if serves_with(Defect::SetsOffAlarms) => Reading::Fail(String::new()),
+                () if self
+                    .releases
+                    .get(&self.revision)
+                    .is_some_and(|release| release.defect == Some(Defect::Uncheckable)) =>
+                {
+                    Reading::Unknown("no answer".into())
+                }
+                () => Reading::Pass,
+            };
+            (self.memory.alarm, checked) = (Some(AlarmReading { reading, at: self.now }), true);
+        }
+        checked
+    }
+
+    fn launch(&mut self, spec: &FleetSpec, launch: &Launch) {
+        if self.quota.is_some_and(|quota| self.machines.len() >= quota) {
+            let refusal =
+                Refusal { message: "the quota is used up".into(), invalid: false, retry_at: self.now + RETRY_AFTER };
+            self.memory.refusals.insert(launch.revision.clone(), refusal);
+            return;
+        }
+        self.memory.refusals.remove(&launch.revision);
+        let machine = Machine {
+            id: format!("{}-{:02}", launch.revision, launch.serial),
+            zone: ZONES[(launch.serial % 3) as usize].into(),
+            admission: if spec.needs_gate() { Admission::Never } else { Admission::Automatic },
+            ..self.boot(launch)
+        };
+        self.machines.insert(machine.id.clone(), machine);
+    }
+
+    fn boot(&mut self, Launch { serial, revision }: &Launch) -> Machine {
+        let pattern = self.releases.entry(revision.clone()).or_default();
+        let release = Release { defect: pattern.defect.filter(|_| pattern.spared == 0), ..*pattern };
+        pattern.spared = pattern.spared.saturating_sub(1);
+        let (serial, revision) = (*serial, revision.clone());
+        Machine {
+            revision,
+            serial,
+            launch_serial: serial,
+            created_at: self.now,
+            began: self.now,
+            release,
+            ..Machine::default()
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! The metrics of each Fleet. Series are made when they are scraped, so an idle Fleet costs one small record.
+
+use std::collections::{BTreeMap, HashMap};
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use prometheus::{
+    TextEncoder,
+    proto::{Counter, Gauge, LabelPair, Metric, MetricFamily, MetricType},
+};
+
+use crate::api::{Cause, Duration, Fleet, FleetStatus, Outcome, Phase, RolloutState};
+
+#[derive(Default)]
+struct Snapshot {
+    state: Option<RolloutState>,
+    rollback: Option<RolloutState>,
+    /// The reason of the Reconciling condition.
+    waiting: Option<String>,
+    available: bool,
+    percent: u32,
+    instances: [u32; 4],
+    batch_since: Option<Timestamp>,
+    rollouts: BTreeMap<(&'static str, String), u32>,
+    rollbacks: [u32; 2],
+}
+
+type Labels = Vec<(&'static str, String)>;
+type Series = fn(&Snapshot) -> Vec<(Labels, f64)>;
+
+const FAMILIES: [(&str, &str, Series); 9] = [
+    ("fleetroll_fleet_rollout_state", "1 for the Fleet's rolloutState, 0 for the others.", |fleet| states(fleet.state)),
+    ("fleetroll_fleet_rollback_state", "1 for the state of the Fleet's rollback, if it has one.", |fleet| {
+        fleet.rollback.map(|state| states(Some(state))).unwrap_or_default()
+    }),
+    ("fleetroll_fleet_waiting", "1 for what the Fleet is waiting for, while it is.", |fleet| {
+        fleet.waiting.iter().map(|reason| (vec![("reason", reason.clone())], 1.0)).collect()
+    }),
+    ("fleetroll_fleet_available", "1 if at least the floor serves.", |fleet| {
+        vec![(vec![], f64::from(fleet.available))]
+    }),
+    ("fleetroll_fleet_progress_ratio", "The share of the fleet that its rollout has replaced.", |fleet| {
+        vec![(vec![], f64::from(fleet.percent) / 100.0)]
+    }),
+    ("fleetroll_fleet_instances", "Instances: desired, current, updated and healthy.", |fleet| {
+        counts("kind", ["desired", "current", "updated", "healthy"], fleet.instances)
+    }),
+    ("fleetroll_fleet_batch_age_seconds", "How long the present batch has been running; 0 outside a batch.", |fleet| {
+        vec![(
+            vec![],
+            fleet.batch_since.map_or(0.0, |since| Duration::between(since, Timestamp::now()).to_std().as_secs_f64()),
+        )]
+    }),
+    ("fleetroll_fleet_rollouts_total", "Rollouts that ended, by outcome and by the cause of a failure.", |fleet| {
+        let labels =
+            |(outcome, cause): &(&str, String)| vec![("cause", cause.clone()), ("outcome", (*outcome).to_owned())];
+        fleet.rollouts.iter().map(|(key, count)| (labels(key), f64::from(*count))).collect()
+    }),
+    ("fleetroll_fleet_rollbacks_total", "Rollbacks that ended, by outcome.", |fleet| {
+        counts("outcome", ["COMPLETED", "FAILED"], fleet.rollbacks)
+    }),
+];
+
+fn states(present: Option<RolloutState>) -> Vec<(Labels, f64)> {
+    let all = [RolloutState::InProgress, RolloutState::Completed, RolloutState::Failed];
+    all.map(|state| (vec![("state", state.to_string())], f64::from(present == Some(state)))).into()
+}
+
+fn counts<const N: usize>(label: &'static str, names: [&str; N], counts: [u32; N]) -> Vec<(Labels, f64)> {
+    names.into_iter().zip(counts).map(|(name, count)| (vec![(label, name.to_owned())], f64::from(count))).collect()
+}
+
+/// By namespace and name.
+#[derive(Default)]
+pub struct Fleets(Mutex<HashMap<(String, String), Snapshot>>);
+
+impl Fleets {
+    /// `before` is the status that the Fleet's present one replaced, or the same one.
+    pub fn record(&self, fleet: &Fleet, before: &FleetStatus) {
+        let (mut fleets, status) = (self.0.lock(), fleet.status());
+        let snapshot = fleets.entry((fleet.namespace_name().into(), fleet.name_text().into())).or_default();
+        let rollout = status.rollout.as_ref().map(|rollout| &rollout.run);
+        snapshot.state = status.rollout_state;
+        snapshot.rollback = status.rollback.as_ref().map(|rollback| rollback.state);
+        snapshot.waiting = status.condition("Reconciling").map(|condition| condition.reason.clone());
+        snapshot.available = status.condition("Available").is_some_and(|condition| condition.status == "True");
+        snapshot.percent = rollout.map_or(0, |run| run.percent_complete);
+        snapshot.instances =
+            [status.desired_replicas, status.replicas, status.updated_replicas, status.healthy_replicas];
+        snapshot.batch_since =
+            status.active_run().filter(|run| run.phase == Phase::Replacing).map(|run| run.phase_since);
+
+        snapshot.rollouts.entry(("COMPLETED", String::new())).or_default();
+        for record in
+            status.history.iter().take_while(|record| before.history.first().is_none_or(|last| last.id < record.id))
+        {
+            let cause: Option<Cause> = rollout.filter(|_| record.id == status.rollout_id()).and_then(|run| run.cause);
+            let outcome = match record.outcome {
+                Outcome::Completed => "COMPLETED",
+                Outcome::Failed => "FAILED",
+                Outcome::Superseded => "SUPERSEDED",
+            };
+            *snapshot
+                .rollouts
+                .entry((outcome, cause.map(|cause| format!("{cause:?}")).unwrap_or_default()))
+                .or_default() += 1;
+        }
+        let rollback =
+            |status: &FleetStatus| status.rollback.as_ref().map(|rollback| (status.rollout_id(), rollback.state));
+        match rollback(status).filter(|now| Some(*now) != rollback(before)) {
+            Some((_, RolloutState::Completed)) => snapshot.rollbacks[0] += 1,
+            Some((_, RolloutState::Failed)) => snapshot.rollbacks[1] += 1,
+            _ => {}
+        }
+    }
+
+    pub fn forget(&self, namespace: &str, name: &str) {
+        self.0.lock().remove(&(namespace.to_owned(), name.to_owned()));
+    }
+
+    pub(super) fn render(&self, text: &mut String) {
+        for (name, help, series) in FAMILIES {
+            let counter = name.ends_with("_total");
+            let mut family = MetricFamily::default();
+            family.set_name(name.into());
+            family.set_help(help.into());
+            family.set_field_type(if counter { MetricType::COUNTER } else { MetricType::GAUGE });
+            for ((namespace, fleet), snapshot) in self.0.lock().iter() {
+                for (labels, value) in series(snapshot) {
+                    let own = [("namespace", namespace.clone()), ("fleet", fleet.clone())];
+                    family.mut_metric().push(sample(own.into_iter().chain(labels), value, counter));
+                }
+            }
+            // The encoder refuses a family with no series, and writes nothing for it.
+            TextEncoder::new().encode_utf8(&[family], text).ok();
+        }
+    }
+}
+
+fn sample(labels: impl Iterator<Item = (&'static str, String)>, value: f64, counter: bool) -> Metric {
+    let pair = |(name, value): (&str, String)| {
+        let mut pair = LabelPair::default();
+        pair.set_name(name.into());
+        pair.set_value(value);
+        pair
+    };
+    let mut metric = Metric::from_label(labels.map(pair).collect());
+    if counter {
+        let mut counter = Counter::default();
+        counter.set_value(value);
+        metric.set_counter(counter);
+    } else {
+        let mut gauge = Gauge::default();
+        gauge.set_value(value);
+        metric.set_gauge(gauge);
+    }
+    metric
+}

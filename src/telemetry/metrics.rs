@@ -1,0 +1,86 @@
+//! The operator's own metrics. Every release is held to these names and labels.
+
+use std::time::Duration;
+
+use prometheus::{
+    Histogram, HistogramOpts, HistogramVec, IntCounterVec, IntGauge, Opts, Registry, TextEncoder, core::Collector,
+};
+
+use super::fleets::Fleets;
+
+const SECONDS: [f64; 9] = [0.001, 0.005, 0.025, 0.1, 0.25, 1.0, 2.5, 10.0, 60.0];
+
+pub struct Metrics {
+    registry: Registry,
+    pub fleets: Fleets,
+    pub ready: IntGauge,
+    pub leader: IntGauge,
+    pub queue_depth: IntGauge,
+    pub queue_wait: Histogram,
+    passes: IntCounterVec,
+    pass_time: Histogram,
+    calls: IntCounterVec,
+    call_time: HistogramVec,
+}
+
+/// Names are constants, so neither making a metric nor registering it can fail.
+pub(super) fn register<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::Result<M>) -> M {
+    let metric = metric.expect("a valid metric");
+    registry.register(Box::new(metric.clone())).expect("a name of its own");
+    metric
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let registry = Registry::new();
+        let gauge = |name: &str, help: &str| register(&registry, IntGauge::new(name, help));
+        let counter =
+            |name: &str, help: &str, labels| register(&registry, IntCounterVec::new(Opts::new(name, help), labels));
+        let timing = |name: &str, help: &str| HistogramOpts::new(name, help).buckets(SECONDS.into());
+        let histogram = |name, help| register(&registry, Histogram::with_opts(timing(name, help)));
+        let build = Opts::new("fleetroll_build_info", "Always 1.").const_label("version", env!("CARGO_PKG_VERSION"));
+        register(&registry, IntGauge::with_opts(build)).set(1);
+        let metrics = Self {
+            fleets: Fleets::default(),
+            ready: gauge("fleetroll_ready", "1 if this process is at work, or stands by to be."),
+            leader: gauge("fleetroll_leader", "1 if this process is the one that acts."),
+            queue_depth: gauge("fleetroll_queue_depth", "Fleets that have news and are waiting for a pass."),
+            queue_wait: histogram(
+                "fleetroll_queue_wait_seconds",
+                "Time from news of a Fleet to the start of its pass.",
+            ),
+            passes: counter(
+                "fleetroll_passes_total",
+                "Passes over a Fleet: observe, plan, store, act.",
+                &["outcome"][..],
+            ),
+            pass_time: histogram("fleetroll_pass_duration_seconds", "Time that a pass took."),
+            calls: counter("fleetroll_api_calls_total", "Calls to an API, watches aside.", &["api", "call", "outcome"]),
+            call_time: register(
+                &registry,
+                HistogramVec::new(timing("fleetroll_api_call_duration_seconds", "Time that a call took."), &["api"]),
+            ),
+            registry: registry.clone(),
+        };
+        for outcome in ["ok", "conflict", "error", "panic"] {
+            metrics.passes.with_label_values(&[outcome]);
+        }
+        metrics
+    }
+
+    pub fn count_pass(&self, outcome: &str, took: Duration) {
+        self.passes.with_label_values(&[outcome]).inc();
+        self.pass_time.observe(took.as_secs_f64());
+    }
+
+    pub fn count_call(&self, api: &str, call: &str, outcome: &str, took: Duration) {
+        self.calls.with_label_values(&[api, call, outcome]).inc();
+        self.call_time.with_label_values(&[api]).observe(took.as_secs_f64());
+    }
+
+    pub fn render(&self) -> String {
+        let mut text = TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default();
+        self.fleets.render(&mut text);
+        text
+    }
+}

@@ -1,0 +1,8 @@
+//! What the operator tells about itself: logs, metrics and health endpoints.
+
+mod fleets;
+pub mod logging;
+mod metrics;
+mod server;
+
+pub use self::{metrics::Metrics, server::serve};

@@ -1,0 +1,30 @@
+//! `/metrics`, `/healthz` and `/readyz`.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::State,
+    http::{StatusCode, header::CONTENT_TYPE},
+    routing::get,
+};
+use tokio::net::TcpListener;
+
+use super::Metrics;
+
+pub async fn serve(listener: TcpListener, metrics: Arc<Metrics>) -> std::io::Result<()> {
+    let scrape =
+        async |State(metrics): State<Arc<Metrics>>| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics.render());
+    let ready = async |State(metrics): State<Arc<Metrics>>| {
+        if metrics.ready.get() == 1 {
+            (StatusCode::OK, "ok\n")
+        } else {
+            (StatusCode::SERVICE_UNAVAILABLE, "starting\n")
+        }
+    };
+    let routes = Router::new()
+        .route("/metrics", get(scrape))
+        .route("/healthz", get(async || "ok\n"))
+        .route("/readyz", get(ready));
+    axum::serve(listener, routes.with_state(metrics)).await
+}

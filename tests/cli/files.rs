@@ -1,0 +1,44 @@
+//! Files as people save them.
+
+use serde_json::{Value, json};
+
+use crate::{fleetroll, read};
+
+const READERS: [(&str, &str); 1] = [("plan -f -", "examples/rolling.yaml")];
+
+#[test]
+fn every_way_of_saving_a_file_gives_the_same_result() {
+    for (command, path) in READERS {
+        let clean = read(path);
+        let documents: Vec<Value> = serde_saphyr::from_multiple(&clean).unwrap();
+        let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+        let marked = format!("\u{FEFF}{clean}");
+        let forms = [
+            marked.clone().into_bytes(),
+            utf16(&marked, u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+            utf16(&clean, u16::to_le_bytes),
+            clean.replace('\n', "\r\n").into_bytes(),
+            format!("---\n---\n{clean}---\n").into_bytes(),
+            format!("{:#}", documents[0]).replace("  ", "\t").into_bytes(),
+            json!({"apiVersion": "v1", "kind": "List", "items": documents}).to_string().into_bytes(),
+        ];
+        let expected = fleetroll(command, &clean).ok();
+        for (index, form) in forms.iter().enumerate() {
+            assert_eq!(fleetroll(command, form).ok(), expected, "{command}: form {index}");
+        }
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_refused_with_the_cause() {
+    let aliases =
+        (1..12).map(|level| format!("a{level}: &a{level} [{}]", vec![format!("*a{}", level - 1); 9].join(", ")));
+    let laughs = format!("a0: &a0 [x]\n{}", aliases.collect::<Vec<_>>().join("\n"));
+    for (command, _) in READERS {
+        fleetroll(command, b"a: 1\n# caf\xe9\n").fails(2, "line 2 is not UTF-8 text; save the file as UTF-8");
+        fleetroll(command, vec![b'#'; (8 << 20) + 1]).fails(2, "over 8 MiB");
+        fleetroll(command, "[".repeat(100_000)).fails(2, "too deeply nested or aliased");
+        fleetroll(command, &laughs).fails(2, "too deeply nested or aliased");
+    }
+}

@@ -1,0 +1,60 @@
+use serde_json::{Value, json};
+
+use crate::{fleetroll, read};
+
+fn with(settings: &str) -> String {
+    read("examples/rolling.yaml").replace("  replicas: 6\n", &format!("  replicas: 6\n  {settings}\n"))
+}
+
+fn preview(options: &str, manifest: &str) -> Value {
+    serde_json::from_str(&fleetroll(&format!("plan -f - -o json {options}"), manifest).ok()).unwrap()
+}
+
+#[test]
+fn the_timeline_is_drawn_in_the_terminal() {
+    insta::assert_snapshot!(fleetroll("plan -f examples/canary.yaml", "").ok());
+}
+
+#[test]
+fn json_gives_each_batch_the_extremes_and_the_time() {
+    let plan = preview("--startup 1m --shutdown 10s", &with("strategy: {maxBatchSize: 50%}"));
+    assert_eq!([&plan["outcome"], &plan["seconds"]], [&json!("COMPLETED"), &json!(60.0 + 60.0 + 5.0 + 10.0)]);
+    assert_eq!([&plan["floor"], &plan["fewestServing"], &plan["mostExisting"]], [6, 6, 12]);
+    let second = json!({"kind": "Batch", "number": 2, "goal": 6, "from": 60.0, "to": 120.0, "fewestServing": 6, "mostExisting": 12});
+    assert_eq!(plan["steps"][1], second);
+}
+
+#[test]
+fn a_release_can_be_made_to_fail_and_shows_its_rollback() {
+    let alarm = "health: {alarms: [{name: 5xx, prometheus: {source: main, query: up}}]}";
+    for (how, reason) in [("crash", "circuit breaker"), ("unready", "batchTimeout"), ("alarm", "alarm 5xx")] {
+        let plan = preview(&format!("--fail-at 3 --fail-by {how}"), &with(alarm));
+        assert_eq!([&plan["outcome"], &plan["rollback"]], ["FAILED", "COMPLETED"]);
+        assert!(plan["reason"].as_str().unwrap().contains(reason));
+    }
+    fleetroll("plan -f - --fail-at 1 --fail-by metrics", with("")).fails(2, "no such check");
+}
+
+#[test]
+fn settings_that_cannot_work_exit_1_with_the_fix() {
+    fleetroll("plan -f -", with("strategy: {maxTotal: 110%}"))
+        .fails(1, "lower strategy.minHealthy, raise strategy.maxTotal");
+    fleetroll("plan -f -", with("health: {warmup: 1h}")).fails(1, "even a good release would fail");
+}
+
+#[test]
+fn errors_give_file_line_and_field() {
+    fleetroll("plan -f -", with("strategy:\n    drainTime: soon"))
+        .fails(2, "standard input:9: spec.strategy.drainTime: must be a duration");
+    fleetroll("plan -f -", with("stratgy: {}")).fails(2, ":8: spec.stratgy: unknown field; did you mean strategy?");
+    fleetroll("plan -f -", with("replicas: 7")).fails(2, "standard input:8: ");
+    fleetroll("plan -f absent.yaml", "").fails(2, "absent.yaml: No such file");
+    fleetroll("plan -f -", "kind: Service").fails(2, "no document with `kind: Fleet`");
+}
+
+#[test]
+fn one_of_several_fleets_is_chosen_by_name() {
+    let both = format!("{}---\n{}", read("examples/rolling.yaml"), read("examples/immutable.yaml"));
+    fleetroll("plan -f -", &both).fails(2, "the Fleets web, api; choose one with --name");
+    assert_eq!(preview("--name api", &both)["strategy"], "Immutable");
+}

@@ -1,0 +1,8 @@
+//! The operator's binary against a real API server. `make test` runs each module on the cluster that it needs.
+
+#![allow(clippy::unwrap_used, clippy::wildcard_imports, reason = "all of this is test code")]
+
+mod pods;
+#[path = "../support/mod.rs"]
+#[allow(dead_code, reason = "the benchmarks use other parts of it")]
+mod support;

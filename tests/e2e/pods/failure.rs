@@ -1,0 +1,144 @@
+//! Bad releases, and what only looks like one.
+
+use futures::future::join_all;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn a_release_that_crashes_is_rolled_back_and_stays_failed() {
+    let lab = Lab::new().await;
+    let manifest = |tag| fleet("web", &app(tag, &[]), &json!({"replicas": 3}));
+    lab.apply(&manifest("1")).await.ok();
+    lab.completes().await;
+    let (before, load, witness) = (lab.serving("1").await, lab.load(50).await, Witness::start(&lab).await);
+    lab.apply(&manifest("crash")).await.ok();
+    assert_contains(&lab.rolls_back("CircuitBreaker").await, "cannot open the database: no such table");
+    assert_eq!(lab.names("pods").await, before);
+    load.lost_none(&["1"]).await;
+    for reason in ["RolloutFailed", "RollbackStarted", "RollbackCompleted"] {
+        assert_eq!(lab.events(reason, 1).await.len(), 1);
+    }
+
+    lab.apply(&manifest("crash")).await.ok();
+    assert_ne!(lab.tool("kubectl", "wait fleet/web --for condition=Ready --timeout 3s", "").await.code, 0);
+    lab.kubectl("wait fleet/web --for condition=Available --timeout 3s").await;
+    assert_eq!(witness.seen().await.kept(3, 6).created, 3);
+}
+
+#[tokio::test]
+async fn a_pod_that_cannot_start_trips_the_breaker_in_its_own_words() {
+    let mut unmounted = app("2", &[]);
+    unmounted["spec"]["volumes"] = json!([{"name": "settings", "configMap": {"name": "absent"}}]);
+    let cases = [
+        (app("absent", &[]), "ErrImageNeverPull"),
+        (
+            with_container(app("2", &[]), &json!({"envFrom": [{"secretRef": {"name": "absent"}}]})),
+            r#"secret "absent" not found"#,
+        ),
+        (with_container(app("2", &[]), &json!({"command": ["/absent"]})), "/absent"),
+        (
+            with_container(unmounted, &json!({"volumeMounts": [{"name": "settings", "mountPath": "/settings"}]})),
+            r#"configmap "absent" not found"#,
+        ),
+    ];
+    join_all(cases.map(async |(template, words)| {
+        let lab = Lab::new().await;
+        lab.deploy(&app("1", &[]), &json!({"replicas": 1, "failure": {"circuitBreaker": {"threshold": 1}}})).await;
+        lab.release(&template).await;
+        assert_contains(&lab.rolls_back("CircuitBreaker").await, words);
+    }))
+    .await;
+}
+
+#[tokio::test]
+async fn pods_that_start_and_then_die_are_counted() {
+    let lab = Lab::new().await;
+    lab.deploy(
+        &app("1", &[]),
+        &json!({"replicas": 4, "strategy": {"bakeTime": "0s"}, "failure": {"circuitBreaker": {"threshold": 3}}}),
+    )
+    .await;
+    lab.edit(&json!({"strategy": {"bakeTime": "2m"}, "pods": {"template": app("2", &[("CRASH_AFTER", "8")])}})).await;
+    let failed = lab.until(|status| status["rolloutState"] == "FAILED").await;
+    assert_eq!(failed["rollout"]["failures"], 3);
+    assert_contains(&lab.rolls_back("CircuitBreaker").await, "crashing as told");
+    assert_eq!(lab.serving("1").await.len(), 4);
+}
+
+#[tokio::test]
+async fn a_quota_is_waited_out() {
+    let lab = Lab::new().await;
+    lab.deploy(
+        &app("1", &[]),
+        &json!({"replicas": 4, "strategy": {"drainTime": "1s"}, "failure": {"circuitBreaker": {"threshold": 1}}}),
+    )
+    .await;
+    lab.create("resourcequotas", &json!({"metadata": {"name": "pods"}, "spec": {"hard": {"pods": "4"}}})).await;
+    eventually(async || {
+        holds(lab.get("resourcequotas/pods").await["status"]["used"]["pods"] == "4", "not counted yet")
+    })
+    .await;
+    lab.release(&app("2", &[])).await;
+    assert_eq!(lab.says("waiting for capacity: exceeded quota: pods").await["rolloutState"], "IN_PROGRESS");
+    sleep(4.0).await;
+    lab.patch("resourcequotas/pods", &json!({"spec": {"hard": {"pods": "5"}}})).await;
+    assert_eq!(lab.completes().await["rollout"]["failures"], 0);
+}
+
+#[tokio::test]
+async fn a_pod_that_fits_no_node_waits_and_then_fails_by_name() {
+    let lab = Lab::new().await;
+    lab.deploy(&app("1", &[]), &json!({"replicas": 1, "failure": {"blockedTimeout": "6s"}})).await;
+    lab.release(&with_container(app("2", &[]), &json!({"resources": {"requests": {"cpu": 9999}}}))).await;
+    lab.says("waiting for capacity: Unschedulable").await;
+    assert_contains(&lab.rolls_back("NoCapacity").await, "Insufficient cpu");
+}
+
+#[tokio::test]
+async fn a_template_that_is_no_valid_pod_fails_before_any_old_pod_leaves() {
+    let lab = Lab::new().await;
+    lab.deploy(&app("1", &[]), &json!({"replicas": 2, "strategy": {"minHealthy": "0%", "maxTotal": "100%"}})).await;
+    let witness = Witness::start(&lab).await;
+    lab.release(&with_container(app("2", &[]), &json!({"name": "Not_A_Name"}))).await;
+    assert_contains(
+        &lab.rolls_back("InvalidTemplate").await,
+        r#"spec.containers[0].name: Invalid value: "Not_A_Name""#,
+    );
+    lab.request("retry", "ID").await;
+    lab.rolls_back("InvalidTemplate").await;
+    assert_eq!(witness.seen().await.kept(2, 2).deleted, 0);
+}
+
+#[tokio::test]
+async fn a_rollback_keeps_the_floor_and_skips_checkpoints() {
+    let lab = Lab::new().await;
+    let strategy = json!({"maxTotal": "120%", "checkpoints": [{"percent": 80}], "drainTime": "1s"});
+    lab.deploy(&app("1", &[("SERVE_AFTER", "3")]), &json!({"replicas": 10, "strategy": strategy})).await;
+    let witness = Witness::start(&lab).await;
+    lab.release(&app("2", &[])).await;
+    lab.says("at its 80% checkpoint").await;
+    lab.settles_at(10).await;
+    let survivors = lab.serving("1").await;
+    lab.request("abort", "ID").await;
+    lab.rolls_back("Aborted").await;
+    let after = lab.serving("1").await;
+    assert!(survivors.len() == 2 && survivors.iter().all(|pod| after.contains(pod)));
+    assert_eq!(witness.seen().await.kept(10, 12).created, 16);
+}
+
+#[tokio::test]
+async fn a_rollback_that_fails_says_so_and_goes_no_further() {
+    let lab = Lab::new().await;
+    lab.create("secrets", &json!({"metadata": {"name": "key"}})).await;
+    let needs_key = with_container(app("1", &[]), &json!({"envFrom": [{"secretRef": {"name": "key"}}]}));
+    let spec = json!({"replicas": 2, "strategy": {"checkpoints": [{"percent": 50}], "drainTime": "1s"}, "failure": {"circuitBreaker": {"threshold": 1}}});
+    lab.deploy(&needs_key, &spec).await;
+    lab.release(&app("2", &[])).await;
+    lab.says("checkpoint").await;
+    lab.settles_at(2).await;
+    lab.delete("secrets/key").await;
+    lab.request("abort", "ID").await;
+    assert_eq!(lab.verdict().await["rollback"]["state"], "FAILED");
+    assert_contains(&lab.events("RollbackFailed", 1).await[0], r#"secret "key" not found"#);
+    assert_eq!(lab.serving("").await.len(), 2);
+}

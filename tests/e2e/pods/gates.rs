@@ -1,0 +1,150 @@
+//! Probes, signals, metrics and alarms.
+
+use futures::future::join_all;
+use tokio::net::TcpListener;
+
+use crate::support::*;
+
+/// Ready to Kubernetes as soon as it runs, as an EC2 instance is `InService` as soon as it boots.
+fn slow_to_serve(tag: &str, seconds: &str) -> Value {
+    with_container(app(tag, &[("SERVE_AFTER", seconds)]), &json!({"readinessProbe": null}))
+}
+
+#[tokio::test]
+async fn pods_slower_than_the_health_check_tolerates_drop_nothing() {
+    let lab = Lab::new().await;
+    let health = json!({"http": {"port": 8080, "path": "/healthz"}, "interval": "1s"});
+    lab.deploy(&slow_to_serve("1", "0"), &json!({"replicas": 2, "strategy": {"maxTotal": "150%"}, "health": health}))
+        .await;
+    let (load, witness) = (lab.load(100).await, Witness::start(&lab).await);
+    lab.release(&slow_to_serve("2", "10")).await;
+    assert_eq!(lab.completes().await["rollout"]["failures"], 0);
+
+    let before = lab.serving("2").await;
+    lab.edit(&json!({"failure": {"batchTimeout": "20s"}, "pods": {"template": slow_to_serve("3", "9999")}})).await;
+    assert_contains(&lab.rolls_back("BatchTimeout").await, "GET /healthz answered 503");
+    assert_eq!(lab.serving("2").await, before);
+    load.lost_none(&["1", "2"]).await;
+    assert_eq!(witness.seen().await.kept(2, 3).created, 3);
+}
+
+#[tokio::test]
+async fn the_time_gate_admits_a_batch_after_its_pause() {
+    let lab = Lab::new().await;
+    lab.deploy(
+        &slow_to_serve("1", "0"),
+        &json!({"replicas": 2, "strategy": {"pauseTime": "7s"}, "health": {"gate": "Time"}}),
+    )
+    .await;
+    let load = lab.load(50).await;
+    lab.release(&slow_to_serve("2", "4")).await;
+    lab.says("waiting out pauseTime").await;
+    lab.completes().await;
+    load.lost_none(&["1", "2"]).await;
+}
+
+#[tokio::test]
+async fn checks_alone_cause_no_writes() {
+    let lab = Lab::new().await;
+    let health = json!({"http": {"port": 8080}, "interval": "1s", "consecutiveChecks": 1000});
+    lab.create("fleets", &fleet("web", &app("1", &[]), &json!({"replicas": 1, "health": health}))).await;
+    lab.says("to pass 1000 checks in a row").await;
+    sleep(2.0).await;
+    let passes = async || lab.operator().metric(r#"fleetroll_passes_total{outcome="ok"}"#).await.unwrap();
+    let (writes, before) = (lab.writes(), passes().await);
+    eventually(async || holds(passes().await >= before + 5.0, "no checks")).await;
+    assert_eq!(lab.writes(), writes);
+}
+
+#[tokio::test]
+async fn a_pod_gets_traffic_only_when_it_signals_success() {
+    let lab = Lab::new().await;
+    let signal = async |value| {
+        let status = lab.says("to report success").await;
+        let pod =
+            text(&status["rolloutStateReason"]).split(' ').find(|word| word.starts_with("web-")).unwrap().to_owned();
+        assert!(!lab.serving("").await.contains(&pod));
+        lab.annotate_pod(&pod, "signal", Some(value)).await;
+    };
+    lab.create("fleets", &fleet("web", &app("1", &[]), &json!({"replicas": 1, "health": {"signal": {}}}))).await;
+    signal("success").await;
+    lab.completes().await;
+    lab.release(&app("2", &[])).await;
+    signal("failure").await;
+    assert_contains(&lab.rolls_back("Signal").await, "reported failure");
+}
+
+async fn with_prometheus(test: impl AsyncFnOnce(&Lab)) {
+    let mut lab = Lab::without_operator().await;
+    let (prometheus, silent) = (Prometheus::start(&lab).await, TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let sources = json!({
+        "main": {"url": format!("http://{}", prometheus.0.address)},
+        "slow": {"url": format!("http://{}", silent.local_addr().unwrap()), "timeout": "1s"},
+        "hung": {"url": format!("http://{}", silent.local_addr().unwrap()), "timeout": "1h"},
+    });
+    lab.start(&["--config", &lab.write("config.yaml", &json!({"prometheus": sources}))]).await;
+    tokio::select! { () = Prometheus::scrape_pods(&lab) => {}, () = test(&lab) => {} }
+}
+
+fn graded(source: &str, query: &str) -> Value {
+    json!({"interval": "1s", "metrics": [{"name": "errors", "source": source, "query": query, "warning": 0.01, "degraded": 0.05, "severe": 0.2}]})
+}
+
+#[tokio::test]
+async fn metrics_grade_each_pod_against_the_threshold() {
+    with_prometheus(async |lab| {
+        let health =
+            graded("main", r#"app_error_ratio{pod="$instance", instance=~"$address:.*", revision="$revision"}"#);
+        lab.deploy(
+            &app("1", &[]),
+            &json!({"replicas": 1, "health": health, "failure": {"circuitBreaker": {"threshold": 1}}}),
+        )
+        .await;
+        lab.release(&app("2", &[("ERROR_RATIO", "0.07")])).await;
+        assert_contains(&lab.rolls_back("CircuitBreaker").await, "metric errors is Degraded");
+        lab.edit(&json!({"health": {"threshold": "Degraded"}})).await;
+        lab.request("retry", "ID").await;
+        lab.completes().await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn an_alarm_that_fires_while_baking_rolls_the_release_back() {
+    with_prometheus(async |lab| {
+        let alarm = json!({"name": "5xx", "prometheus": {"source": "main", "query": r#"app_error_ratio{revision="$revision"} > 0.1"#}});
+        lab.deploy(&app("1", &[]), &json!({"replicas": 1, "health": {"alarms": [alarm], "interval": "1s"}})).await;
+        lab.release(&app("2", &[])).await;
+        lab.completes().await;
+        lab.edit(&json!({"strategy": {"bakeTime": "1h"}, "pods": {"template": app("3", &[("ERROR_RATIO", "0.5")])}})).await;
+        assert_contains(&lab.rolls_back("Alarm").await, "alarm 5xx fired");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_check_that_cannot_run_passes_nothing_and_slows_no_other_fleet() {
+    with_prometheus(async |lab| {
+        let cases = [
+            ("unnamed", "absent", "up", "has no Prometheus source named absent"),
+            ("timeout", "slow", "up", "no answer in time"),
+            ("empty", "main", "no_such_series", "returned no data"),
+            ("malformed", "main", "up{", "parse error"),
+            ("hanging", "hung", "up", "to pass its check"),
+        ];
+        join_all(cases.map(async |(name, source, query, words)| {
+            let strategy = json!({"checkpoints": [{"percent": 25, "delay": "1s"}]});
+            lab.create("fleets", &fleet(name, &app("1", &[]), &json!({"replicas": 1, "strategy": strategy}))).await;
+            lab.until_of(name, |status| status["rolloutState"] == "COMPLETED").await;
+            let spec = json!({"health": graded(source, query), "pods": {"template": app("2", &[])}});
+            lab.patch(&format!("fleets/{name}"), &json!({"spec": spec})).await;
+            let status = lab.until_of(name, |status| text(&status["rolloutStateReason"]).contains(words)).await;
+            assert!(source == "hung" || status["conditions"][0]["reason"] == "CouldNotCheck", "{status}");
+        }))
+        .await;
+        lab.deploy(&app("3", &[]), &json!({"replicas": 1})).await;
+        assert_eq!(lab.serving("1").await.len(), cases.len());
+        assert!(lab.events("CheckpointReached", 0).await.is_empty());
+    })
+    .await;
+}

@@ -1,0 +1,83 @@
+//! The API server, as its administrator, in plain JSON.
+
+use axum::http::Request;
+use kube::{
+    Client, Config,
+    config::{KubeConfigOptions, Kubeconfig},
+};
+
+use super::{Value, cluster_path, items, text};
+
+#[derive(Clone)]
+pub struct Api {
+    pub client: Client,
+    pub namespace: String,
+}
+
+pub async fn client(kubeconfig: &str) -> Client {
+    let file = Kubeconfig::read_from(kubeconfig).unwrap();
+    let mut config = Config::from_custom_kubeconfig(file, &KubeConfigOptions::default()).await.unwrap();
+    config.default_retry = false;
+    config.try_into().unwrap()
+}
+
+impl Api {
+    pub async fn new(namespace: &str) -> Self {
+        Self { client: client(&cluster_path("admin.kubeconfig")).await, namespace: namespace.into() }
+    }
+
+    /// `pods/web-1` is in this namespace; a path that starts with `/` is taken as it is.
+    pub fn url(&self, path: &str) -> String {
+        let group = match path.split(['/', '?']).next().unwrap() {
+            "" => return path.into(),
+            "fleets" => "apis/fleetroll.dev/v1alpha1",
+            "deployments" | "controllerrevisions" => "apis/apps/v1",
+            "roles" | "rolebindings" => "apis/rbac.authorization.k8s.io/v1",
+            "leases" => "apis/coordination.k8s.io/v1",
+            "horizontalpodautoscalers" => "apis/autoscaling/v2",
+            "poddisruptionbudgets" => "apis/policy/v1",
+            _ => "api/v1",
+        };
+        format!("/{group}/namespaces/{}/{path}", self.namespace)
+    }
+
+    /// The error starts with the status code.
+    pub async fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value, String> {
+        let kind = if method == "PATCH" { "application/merge-patch+json" } else { "application/json" };
+        let body = if body.is_null() { Vec::new() } else { body.to_string().into_bytes() };
+        let request =
+            Request::builder().method(method).uri(self.url(path)).header("content-type", kind).body(body).unwrap();
+        self.client.request(request).await.map_err(|error| match error {
+            kube::Error::Api(status) => format!("{} {}", status.code, status.message),
+            other => other.to_string(),
+        })
+    }
+
+    pub async fn try_get(&self, path: &str) -> Result<Value, String> {
+        self.call("GET", path, &Value::Null).await
+    }
+
+    pub async fn get(&self, path: &str) -> Value {
+        self.try_get(path).await.unwrap()
+    }
+
+    pub async fn list(&self, path: &str) -> Vec<Value> {
+        items(&self.get(path).await["items"]).to_vec()
+    }
+
+    pub async fn names(&self, path: &str) -> Vec<String> {
+        self.list(path).await.iter().map(|object| text(&object["metadata"]["name"]).to_owned()).collect()
+    }
+
+    pub async fn create(&self, path: &str, object: &Value) -> Value {
+        self.call("POST", path, object).await.unwrap()
+    }
+
+    pub async fn patch(&self, path: &str, changes: &Value) -> Value {
+        self.call("PATCH", path, changes).await.unwrap()
+    }
+
+    pub async fn delete(&self, path: &str) {
+        self.call("DELETE", path, &Value::Null).await.unwrap();
+    }
+}

@@ -1,0 +1,106 @@
+//! What the end-to-end tests and the benchmarks share. All of it sees the operator from outside, as a user does.
+
+mod api;
+mod lab;
+mod load;
+mod process;
+mod prometheus;
+pub mod proxy;
+mod witness;
+
+use std::time::{Duration, Instant};
+
+pub use serde_json::{Value, json};
+
+#[allow(unused_imports, reason = "each user takes its own part")]
+pub use self::{api::Api, lab::*, load::Load, process::*, prometheus::Prometheus, witness::Witness};
+
+/// Long enough for a busy machine with two cores. Nothing is expected to come near it.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+/// A file or folder of the cluster that `hack/cluster` started.
+pub fn cluster_path(name: &str) -> String {
+    let cluster = std::env::var("FLEETROLL_CLUSTER").expect("this needs the local cluster: run it through make");
+    format!("{cluster}/{name}")
+}
+
+pub fn project_path(name: &str) -> String {
+    format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+pub async fn sleep(seconds: f64) {
+    tokio::time::sleep(Duration::from_secs_f64(seconds)).await;
+}
+
+/// Tries until it gets `Ok`. The last `Err` says what was wrong.
+pub async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Result<T, String>) -> T {
+    let start = Instant::now();
+    loop {
+        match attempt().await {
+            Ok(value) => return value,
+            Err(why) => assert!(start.elapsed() < PATIENCE, "gave up waiting: {why}"),
+        }
+        sleep(0.1).await;
+    }
+}
+
+pub fn holds(condition: bool, otherwise: impl ToString) -> Result<(), String> {
+    if condition { Ok(()) } else { Err(otherwise.to_string()) }
+}
+
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+pub fn condition<'a>(object: &'a Value, kind: &str) -> &'a Value {
+    items(&object["status"]["conditions"]).iter().find(|condition| condition["type"] == kind).unwrap_or(&Value::Null)
+}
+
+#[track_caller]
+pub fn assert_contains(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+/// As a JSON merge patch does it.
+pub fn merged(mut base: Value, changes: &Value) -> Value {
+    match (&mut base, changes) {
+        (Value::Object(fields), Value::Object(changes)) => {
+            for (key, change) in changes {
+                let before = fields.remove(key).unwrap_or_default();
+                fields.extend((!change.is_null()).then(|| (key.clone(), merged(before, change))));
+            }
+            base
+        }
+        _ => changes.clone(),
+    }
+}
+
+/// A Pod template of the sample app; `hack/probe/app.go` lists the variables.
+pub fn app(tag: &str, variables: &[(&str, &str)]) -> Value {
+    let container = json!({
+        "name": "app",
+        "image": format!("localhost/app:{tag}"),
+        "imagePullPolicy": "Never",
+        "env": variables.iter().map(|(name, value)| json!({"name": name, "value": value})).collect::<Value>(),
+        "readinessProbe": {"httpGet": {"path": "/healthz", "port": 8080}, "periodSeconds": 1, "timeoutSeconds": 5},
+    });
+    let spec =
+        json!({"containers": [container], "automountServiceAccountToken": false, "terminationGracePeriodSeconds": 90});
+    json!({"metadata": {"labels": {"app": "web"}}, "spec": spec})
+}
+
+/// The same with other fields in its container.
+pub fn with_container(mut template: Value, changes: &Value) -> Value {
+    let container = &mut template["spec"]["containers"][0];
+    *container = merged(container.take(), changes);
+    template
+}
+
+pub fn fleet(name: &str, template: &Value, spec: &Value) -> Value {
+    let spec = merged(json!({"pods": {"template": template}}), spec);
+    json!({"apiVersion": "fleetroll.dev/v1alpha1", "kind": "Fleet", "metadata": {"name": name}, "spec": spec})
+}

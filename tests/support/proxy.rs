@@ -1,0 +1,207 @@
+//! A proxy between an operator and the real API server, which misbehaves when told to.
+
+use std::{collections::HashMap, io, sync::Arc};
+
+use axum::{
+    Router,
+    body::{Body, Bytes, to_bytes},
+    extract::{Request, State},
+    http::{Method, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use futures::{StreamExt, channel::mpsc, stream};
+use parking_lot::Mutex;
+use tokio::{net::TcpListener, sync::watch, time::Instant};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::*;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// The write is not made and never answered. The test then kills the operator.
+    HangBefore,
+    /// The write is made and never answered.
+    HangAfter,
+    /// The write is made, and the connection breaks.
+    LoseReply,
+    Refuse(u16),
+    /// From this write on, watch events come this many seconds late.
+    DelayWatches(u64),
+    CutWatches,
+    /// Watches end with 410 Gone.
+    ExpireWatches,
+    /// Watches end, and the next ones replay everything from where the first began.
+    RewindWatches,
+    /// The write goes through. The test does something at that moment.
+    Nothing,
+}
+
+#[derive(Default)]
+struct Script {
+    /// Writes so far, as `METHOD path`.
+    writes: Vec<String>,
+    /// The fault strikes the write that starts with the text, after this many such writes have passed.
+    armed: Option<(String, usize, Fault)>,
+    delay: Duration,
+    /// By path: the version that its first watch began at, and whether the next is to begin there again.
+    origins: HashMap<String, (String, bool)>,
+}
+
+struct Shared {
+    upstream: kube::Client,
+    script: Mutex<Script>,
+    struck: watch::Sender<bool>,
+    /// Each change ends the open watches; true with 410 Gone.
+    ending: watch::Sender<bool>,
+}
+
+pub struct Proxy {
+    pub kubeconfig: String,
+    shared: Arc<Shared>,
+    _serving: AbortOnDropHandle<io::Result<()>>,
+}
+
+impl Proxy {
+    /// It calls the API server as the lab's operator.
+    pub async fn start(lab: &Lab) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = listener.local_addr().unwrap();
+        let kubeconfig = lab.write_kubeconfig(
+            &format!("{}.kubeconfig", address.port()),
+            &json!({"server": format!("http://{address}")}),
+            &json!({}),
+        );
+        let upstream = api::client(&lab.path("operator.kubeconfig")).await;
+        let shared = Arc::new(Shared {
+            upstream,
+            script: Mutex::default(),
+            struck: watch::Sender::new(false),
+            ending: watch::Sender::new(false),
+        });
+        let app = Router::new().fallback(relay).with_state(shared.clone());
+        Self {
+            kubeconfig,
+            shared,
+            _serving: AbortOnDropHandle::new(tokio::spawn(axum::serve(listener, app).into_future())),
+        }
+    }
+
+    /// `which` is the start of a write's description, such as `POST pods`; the empty text matches every write.
+    pub fn arm(&self, which: &str, after: usize, fault: Fault) {
+        self.shared.struck.send_replace(false);
+        self.shared.script.lock().armed = Some((which.into(), after, fault));
+    }
+
+    pub async fn struck(&self) {
+        self.shared.struck.subscribe().wait_for(|struck| *struck).await.unwrap();
+    }
+
+    pub fn delay_watches(&self, seconds: u64) {
+        self.shared.script.lock().delay = Duration::from_secs(seconds);
+    }
+
+    pub fn writes(&self) -> Vec<String> {
+        self.shared.script.lock().writes.clone()
+    }
+}
+
+impl Shared {
+    fn fault_for(&self, request: &Request) -> Option<Fault> {
+        let target = request.uri().path().split_once("/namespaces/")?.1.split_once('/')?.1;
+        if request.method() == Method::GET {
+            return None;
+        }
+        let (write, mut script) = (format!("{} {target}", request.method()), self.script.lock());
+        script.writes.push(write.clone());
+        let (_, after, _) = script.armed.as_mut().filter(|(which, ..)| write.starts_with(which))?;
+        if *after > 0 {
+            *after -= 1;
+            return None;
+        }
+        let fault = script.armed.take()?.2;
+        match fault {
+            Fault::DelayWatches(seconds) => script.delay = Duration::from_secs(seconds),
+            Fault::CutWatches | Fault::ExpireWatches | Fault::RewindWatches => {
+                script.origins.values_mut().for_each(|(_, rewind)| *rewind = fault == Fault::RewindWatches);
+                self.ending.send_replace(fault == Fault::ExpireWatches);
+            }
+            _ => {}
+        }
+        Some(fault)
+    }
+
+    fn rewound(&self, path: &str, query: &str) -> String {
+        let asked = query.split('&').find(|pair| pair.starts_with("resourceVersion=")).unwrap();
+        let mut script = self.script.lock();
+        let (origin, rewind) = script.origins.entry(path.into()).or_insert_with(|| (asked.into(), false));
+        format!("{path}?{}", query.replace(asked, if std::mem::take(rewind) { origin } else { asked }))
+    }
+}
+
+fn status(code: u16) -> Value {
+    let reason = StatusCode::from_u16(code).unwrap().canonical_reason().unwrap().replace(' ', "");
+    json!({"kind": "Status", "apiVersion": "v1", "status": "Failure", "code": code, "reason": reason, "message": "injected"})
+}
+
+pub fn broken_reply() -> Response {
+    Body::from_stream(stream::once(async { Err::<Bytes, _>(io::Error::other("injected")) })).into_response()
+}
+
+async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response {
+    let fault = shared.fault_for(&request);
+    let (mut parts, body) = request.into_parts();
+    parts.headers.remove(header::HOST);
+    let is_watch = parts.uri.query().is_some_and(|query| query.contains("watch=true"));
+    if is_watch {
+        parts.uri = shared.rewound(parts.uri.path(), parts.uri.query().unwrap()).parse().unwrap();
+    }
+    let Ok(body) = to_bytes(body, usize::MAX).await else { return broken_reply() };
+    let ending = shared.ending.subscribe();
+    let reply = match fault {
+        Some(Fault::HangBefore | Fault::Refuse(_)) => None,
+        _ => shared.upstream.send(Request::from_parts(parts, body.into())).await.ok(),
+    };
+    if fault.is_some() {
+        shared.struck.send_replace(true);
+    }
+    match (fault, reply) {
+        (Some(Fault::HangBefore | Fault::HangAfter), _) => std::future::pending().await,
+        (Some(Fault::Refuse(code)), _) => {
+            (StatusCode::from_u16(code).unwrap(), status(code).to_string()).into_response()
+        }
+        (Some(Fault::LoseReply), _) | (_, None) => broken_reply(),
+        (_, Some(reply)) if is_watch && reply.status().is_success() => {
+            stream_watch(shared, Body::new(reply.into_body()), ending)
+        }
+        (_, Some(reply)) => reply.map(Body::new),
+    }
+}
+
+fn stream_watch(shared: Arc<Shared>, body: Body, mut ending: watch::Receiver<bool>) -> Response {
+    let (sender, receiver) = mpsc::unbounded::<(Instant, Vec<u8>)>();
+    tokio::spawn(async move {
+        let (mut chunks, mut pending) = (body.into_data_stream(), Vec::new());
+        let send = |bytes| sender.unbounded_send((Instant::now() + shared.script.lock().delay, bytes)).is_ok();
+        loop {
+            let chunk = tokio::select! {
+                biased;
+                _ = ending.changed() => break,
+                chunk = chunks.next() => chunk,
+            };
+            let Some(Ok(chunk)) = chunk else { return };
+            pending.extend(chunk);
+            let whole = pending.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
+            if !send(pending.drain(..whole).collect()) {
+                return;
+            }
+        }
+        if *ending.borrow() {
+            send(format!("{}\n", json!({"type": "ERROR", "object": status(410)})).into_bytes());
+        }
+    });
+    let paced = receiver.then(async |(due, bytes)| {
+        tokio::time::sleep_until(due).await;
+        Ok::<_, io::Error>(bytes)
+    });
+    Body::from_stream(paced).into_response()
+}
