@@ -61,6 +61,118 @@ spec:
           spec:
             description: What the fleet should be, and how it gets there when that changes.
             properties:
+              ec2:
+                description: >-
+                  The instances are those of an EC2 Auto Scaling group. Give this or pods; the
+                  choice cannot change.
+                properties:
+                  autoScalingGroup:
+                    description: >-
+                      The name of an existing group, which must have the tag fleetroll.dev/fleet with
+                      the value NAMESPACE/NAME of this Fleet. It cannot change.
+                    maxLength: 255
+                    minLength: 1
+                    type: string
+                    x-kubernetes-validations:
+                    - message: cannot change; make another Fleet
+                      rule: self == oldSelf
+                  deploy:
+                    description: >-
+                      A Systems Manager document that installs the app. It runs on each new instance,
+                      and InPlace runs it on the instances that are there. It must be safe to run
+                      twice.
+                    properties:
+                      document:
+                        description: The document's name or ARN.
+                        maxLength: 256
+                        minLength: 1
+                        type: string
+                      parameters:
+                        additionalProperties:
+                          items:
+                            type: string
+                          type: array
+                        description: The document's parameters, each a list of strings.
+                        type: object
+                      timeout:
+                        description: "How long the command may take on an instance, from PT1S to PT1H. No part of the revision. Default: PT10M."
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from PT1S to PT1H, written like PT5M30S or 5m30s
+                          rule: "self.matches('^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$') && self.matches('[DHMShms]$') && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) >= 1 && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) <= 3600"
+                    required:
+                    - document
+                    type: object
+                  instanceTypes:
+                    description: >-
+                      The instance types of a mixed instances policy. Left out, the group keeps the
+                      policy that it has, if any.
+                    items:
+                      properties:
+                        type:
+                          description: Such as m7i.large.
+                          maxLength: 64
+                          minLength: 1
+                          type: string
+                        weight:
+                          description: >-
+                            How many capacity units one instance is worth, for every type or for none.
+                            replicas, the floor, the ceiling and the batch are then in those units.
+                          maximum: 999.0
+                          minimum: 1.0
+                          type: integer
+                      required:
+                      - type
+                      type: object
+                    maxItems: 40
+                    type: array
+                    x-kubernetes-validations:
+                    - message: give a weight to every type or to none
+                      rule: self.all(t, has(t.weight)) || self.all(t, !has(t.weight))
+                    - message: list each type once
+                      rule: self.all(a, self.exists_one(b, b.type == a.type))
+                  launchTemplate:
+                    description: What the instances are launched from.
+                    properties:
+                      id:
+                        description: The template's id. Give this or name.
+                        maxLength: 64
+                        minLength: 1
+                        type: string
+                      name:
+                        description: The template's name. Give this or id.
+                        maxLength: 128
+                        minLength: 1
+                        type: string
+                      version:
+                        description: >-
+                          A number in quotes, $Latest or $Default (the default). An alias is pinned for
+                          the length of each rollout and its rollback; when it has moved, another rollout
+                          starts.
+                        maxLength: 18
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a number in quotes, $Latest or $Default
+                          rule: self.matches('^([1-9][0-9]*|[$]Latest|[$]Default)$')
+                    type: object
+                    x-kubernetes-validations:
+                    - message: give exactly one of name and id
+                      rule: has(self.name) != has(self.id)
+                  region:
+                    description: The group's region, such as eu-west-1. It cannot change.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a region such as eu-west-1
+                      rule: self.matches('^[a-z]+(-[a-z]+)+-[0-9]+$')
+                    - message: cannot change; make another Fleet
+                      rule: self == oldSelf
+                required:
+                - autoScalingGroup
+                - launchTemplate
+                - region
+                type: object
               failure:
                 description: When a rollout has failed, and what happens then.
                 properties:
@@ -112,13 +224,26 @@ spec:
                       read holds it.
                     items:
                       properties:
+                        cloudWatch:
+                          description: >-
+                            The alarm fires with this CloudWatch alarm, in the region of spec.ec2. Give
+                            this or prometheus.
+                          properties:
+                            alarmName:
+                              description: The name of a metric alarm or a composite alarm.
+                              maxLength: 255
+                              minLength: 1
+                              type: string
+                          required:
+                          - alarmName
+                          type: object
                         name:
                           description: What status and events call this alarm.
                           maxLength: 63
                           minLength: 1
                           type: string
                         prometheus:
-                          description: The alarm fires when this query returns any series.
+                          description: The alarm fires when this query returns any series. Give this or cloudWatch.
                           properties:
                             query:
                               description: >-
@@ -141,8 +266,10 @@ spec:
                           type: object
                       required:
                       - name
-                      - prometheus
                       type: object
+                      x-kubernetes-validations:
+                      - message: give exactly one of prometheus and cloudWatch
+                        rule: has(self.prometheus) != has(self.cloudWatch)
                     maxItems: 10
                     type: array
                     x-kubernetes-validations:
@@ -160,10 +287,7 @@ spec:
                     - Time
                     type: string
                   gracePeriod:
-                    description: >-
-                      Failed checks do not count against a new instance for this long after it
-                      starts; one that still does not serve then has failed. With PT0S, the default, an
-                      instance that has yet to serve has until failure.batchTimeout.
+                    description: "Failed checks do not count against a new instance for this long after it starts; one that still does not serve then has failed. With PT0S an instance that has yet to serve has until failure.batchTimeout. Default: an Auto Scaling group's health check grace period, or PT0S."
                     maxLength: 32
                     type: string
                     x-kubernetes-validations:
@@ -254,7 +378,7 @@ spec:
                     - message: give each metric a name of its own
                       rule: self.all(a, self.exists_one(b, b.name == a.name))
                   signal:
-                    description: "Each new instance must report on itself, with the annotation fleetroll.dev/signal: success or failure. It gets no traffic until it reports success."
+                    description: "Each new instance must report on itself, with the annotation or tag fleetroll.dev/signal: success or failure. It gets no traffic until it reports success."
                     properties:
                       minSuccessful:
                         description: "How many of the new instances must report success: a count, or a percent of replicas rounded up. Within what that leaves, an instance that reports failure is replaced, and one that is silent at failure.batchTimeout goes on without a report. Default: 100%."
@@ -275,7 +399,7 @@ spec:
                     - Severe
                     type: string
                   warmup:
-                    description: "How long a new instance must stay healthy in service before it counts. Default: PT0S."
+                    description: "How long a new instance must stay healthy in service before it counts. Default: an Auto Scaling group's default instance warmup, or PT0S."
                     maxLength: 32
                     type: string
                     x-kubernetes-validations:
@@ -286,7 +410,7 @@ spec:
                 description: "While true, the rollout replaces nothing more and does not complete. Scaling, healing, the circuit breaker and a rollback go on. Default: false."
                 type: boolean
               pods:
-                description: The instances are Pods.
+                description: The instances are Pods. Give this or ec2; the choice cannot change.
                 properties:
                   template:
                     description: "The Pod to run, as in a Deployment: see `kubectl explain deployment.spec.template`. Any change to it is a new revision and starts a rollout."
@@ -3882,7 +4006,10 @@ spec:
                 - template
                 type: object
               replicas:
-                description: "How many instances should serve, from 0 to 10000. Leave it out when an autoscaler owns the size: the operator then fills in the size that the fleet has, which is 1 at first."
+                description: >-
+                  How many instances should serve, from 0 to 10000. Leave it out when an
+                  autoscaler owns the size. For Pods the operator then fills in the size that the fleet
+                  has, which is 1 at first; an Auto Scaling group keeps deciding for itself.
                 maximum: 10000.0
                 minimum: 0.0
                 type: integer
@@ -3928,7 +4055,7 @@ spec:
                         self.map(c, c.percent).isSorted() && self.all(a, self.exists_one(b, b.percent
                         == a.percent))
                   drainTime:
-                    description: "How long an instance keeps running after it was taken out of service, so that load balancers notice and requests finish. At most PT1H. Default: PT5S."
+                    description: "How long an instance keeps running after it was taken out of service, so that load balancers notice and requests finish. At most PT1H. On EC2 the load balancer's own drain is waited for instead, and for at most this much longer than its deregistration delay. Default: PT5S."
                     maxLength: 32
                     type: string
                     x-kubernetes-validations:
@@ -3944,7 +4071,7 @@ spec:
                         100%
                       rule: "self != string(self) ? self >= 1 && self <= 10000 : self.matches('^[0-9]{1,5}%$') && int(self.replace('%', '')) >= 1 && int(self.replace('%', '')) <= 100"
                   maxTotal:
-                    description: "The ceiling: no instance is launched if more than this would exist, starting and stopping ones included. A count, or a percent of replicas (100% or more) rounded down. With minHealthy 100%, a ceiling of 100% means one extra instance at a time. Default: 200%."
+                    description: "The ceiling: no instance is launched if more than this would exist, starting and stopping ones included. A count, or a percent of replicas (100% or more) rounded down. With minHealthy 100%, a ceiling of 100% means one extra instance at a time. Default: an Auto Scaling group's maintenance policy, or 200%."
                     maxLength: 32
                     x-kubernetes-int-or-string: true
                     x-kubernetes-validations:
@@ -3953,7 +4080,7 @@ spec:
                         to 10000%
                       rule: "self != string(self) ? self >= 1 && self <= 100000 : self.matches('^[0-9]{1,5}%$') && int(self.replace('%', '')) >= 100 && int(self.replace('%', '')) <= 10000"
                   minHealthy:
-                    description: "The floor: no healthy instance is taken out of service if fewer than this would be left. A count, or a percent of replicas (0% to 100%) rounded up. Default: 100%."
+                    description: "The floor: no healthy instance is taken out of service if fewer than this would be left. A count, or a percent of replicas (0% to 100%) rounded up. Default: an Auto Scaling group's maintenance policy, or 100%."
                     maxLength: 32
                     x-kubernetes-int-or-string: true
                     x-kubernetes-validations:
@@ -3969,7 +4096,7 @@ spec:
                     - message: must be a duration from PT0S to PT1H, written like PT5M30S or 5m30s
                       rule: "self.matches('^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$') && self.matches('[DHMShms]$') && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) >= 0 && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) <= 3600"
                   protectedInstances:
-                    description: "What a rollout does with an old instance annotated fleetroll.dev/protected: \"true\". Wait (the default) waits up to failure.blockedTimeout for the annotation to go, Ignore leaves the instance, Replace replaces it."
+                    description: "What a rollout does with an old instance that is protected from scale-in, or a Pod annotated fleetroll.dev/protected: \"true\". Wait (the default) waits up to failure.blockedTimeout for that to end, Ignore leaves the instance, Replace replaces it."
                     enum:
                     - Wait
                     - Ignore
@@ -3979,7 +4106,7 @@ spec:
                     description: "Leave alone the instances that already run the revision being rolled out. Default: true."
                     type: boolean
                   standbyInstances:
-                    description: "What a rollout does with an old instance annotated fleetroll.dev/standby: \"true\". Wait (the default) waits up to failure.blockedTimeout for the annotation to go, Ignore leaves the instance, Replace terminates it."
+                    description: "What a rollout does with an old instance that is in Standby, or a Pod annotated fleetroll.dev/standby: \"true\". Wait (the default) waits up to failure.blockedTimeout for that to end, Ignore leaves the instance, Replace terminates it."
                     enum:
                     - Wait
                     - Ignore
@@ -4006,14 +4133,21 @@ spec:
                 - fieldPath: .maxTotal
                   message: "Immutable and BlueGreen run a second set of instances: remove maxTotal, or raise it to 200%"
                   rule: "!(has(self.type) && self.type in ['Immutable', 'BlueGreen'] && has(self.maxTotal) && self.maxTotal == string(self.maxTotal) && self.maxTotal.matches('^1[0-9][0-9]%$'))"
-            required:
-            - pods
             type: object
             x-kubernetes-validations:
             - fieldPath: .strategy.maxTotal
               message: "Immutable and BlueGreen run a second set of instances: remove maxTotal, or raise it to twice replicas"
               optionalOldSelf: true
               rule: "!(has(self.replicas) && has(self.strategy) && has(self.strategy.type) && self.strategy.type in ['Immutable', 'BlueGreen'] && has(self.strategy.maxTotal) && self.strategy.maxTotal != string(self.strategy.maxTotal) && self.strategy.maxTotal < 2 * self.replicas) || (oldSelf.hasValue() && has(oldSelf.value().strategy) && oldSelf.value().strategy == self.strategy)"
+            - message: give exactly one of pods and ec2
+              rule: has(self.pods) != has(self.ec2)
+            - message: the choice between pods and ec2 cannot change; make another Fleet
+              rule: has(self.pods) == has(oldSelf.pods)
+            - fieldPath: .health.alarms
+              message: only a Fleet with ec2 can use cloudWatch; use prometheus
+              rule: >-
+                has(self.ec2) || !(has(self.health) && has(self.health.alarms) &&
+                self.health.alarms.exists(a, has(a.cloudWatch)))
           status:
             default:
               observedGeneration: -1
@@ -4059,6 +4193,157 @@ spec:
                 description: How many instances should serve.
                 minimum: 0.0
                 type: integer
+              ec2:
+                description: What the operator knows of the Auto Scaling group, and has changed in it.
+                properties:
+                  borrowed:
+                    description: What the operator has to give back to the group.
+                    properties:
+                      expected:
+                        description: >-
+                          The sizes that the operator's own calls may have left the group with. Any other
+                          is someone else's change.
+                        properties:
+                          least:
+                            description: The least desired capacity.
+                            minimum: 0.0
+                            type: integer
+                          maxSize:
+                            description: The MaxSize that the operator has set, if it has.
+                            minimum: 0.0
+                            type: integer
+                          minSize:
+                            description: The MinSize that the operator has set, if it has.
+                            minimum: 0.0
+                            type: integer
+                          most:
+                            description: The most desired capacity.
+                            minimum: 0.0
+                            type: integer
+                        type: object
+                      instanceTypes:
+                        description: The instance types that it had.
+                        items:
+                          properties:
+                            type:
+                              description: Such as m7i.large.
+                              maxLength: 64
+                              minLength: 1
+                              type: string
+                            weight:
+                              description: >-
+                                How many capacity units one instance is worth, for every type or for none.
+                                replicas, the floor, the ceiling and the batch are then in those units.
+                              maximum: 999.0
+                              minimum: 1.0
+                              type: integer
+                          required:
+                          - type
+                          type: object
+                        type: array
+                      launchTemplate:
+                        description: The template that the group had, to go back to if no revision is stable.
+                        properties:
+                          id:
+                            description: The template's id. Give this or name.
+                            maxLength: 64
+                            minLength: 1
+                            type: string
+                          name:
+                            description: The template's name. Give this or id.
+                            maxLength: 128
+                            minLength: 1
+                            type: string
+                          version:
+                            description: >-
+                              A number in quotes, $Latest or $Default (the default). An alias is pinned for
+                              the length of each rollout and its rollback; when it has moved, another rollout
+                              starts.
+                            maxLength: 18
+                            type: string
+                        type: object
+                      maxSize:
+                        description: The group's own MaxSize.
+                        minimum: 0.0
+                        type: integer
+                      minSize:
+                        description: The group's own MinSize.
+                        minimum: 0.0
+                        type: integer
+                      suspended:
+                        description: >-
+                          The processes that the operator suspends. Those that the owner had suspended
+                          are not among them.
+                        items:
+                          type: string
+                        type: array
+                    type: object
+                  confirmed:
+                    description: >-
+                      The group has been seen to launch that, so a difference is someone else's
+                      change.
+                    type: boolean
+                  counted:
+                    description: Failed instances that the group itself replaced, and that have been counted.
+                    items:
+                      type: string
+                    type: array
+                  instances:
+                    description: The group's instances, up to 200. Those that do not serve come first.
+                    items:
+                      properties:
+                        id:
+                          description: The instance's id.
+                          type: string
+                        revision:
+                          description: The revision that it runs.
+                          type: string
+                        state:
+                          description: How it stands, in a word.
+                          type: string
+                      required:
+                      - id
+                      - revision
+                      - state
+                      type: object
+                    type: array
+                  launchTemplate:
+                    description: The template and version that the revision in spec stands for.
+                    properties:
+                      id:
+                        description: The template's id. Give this or name.
+                        maxLength: 64
+                        minLength: 1
+                        type: string
+                      name:
+                        description: The template's name. Give this or id.
+                        maxLength: 128
+                        minLength: 1
+                        type: string
+                      version:
+                        description: >-
+                          A number in quotes, $Latest or $Default (the default). An alias is pinned for
+                          the length of each rollout and its rollback; when it has moved, another rollout
+                          starts.
+                        maxLength: 18
+                        type: string
+                    type: object
+                  launches:
+                    description: >-
+                      The revision that the group should be launching. Empty for the template that it
+                      had before.
+                    type: string
+                  misplaced:
+                    description: >-
+                      New instances that are replaced once more, to leave the zones even. Chosen once
+                      for each rollout.
+                    items:
+                      type: string
+                    type: array
+                  resolvedFrom:
+                    description: A hash of the spec.ec2 that launchTemplate was resolved from.
+                    type: string
+                type: object
               handled:
                 description: >-
                   The value of each request annotation that the operator last acted on, or
@@ -4180,6 +4465,10 @@ spec:
                 type: array
               nextSerial:
                 description: The serial that the next launch or update will get.
+                minimum: 0.0
+                type: integer
+              notices:
+                description: How many notifications there have been.
                 minimum: 0.0
                 type: integer
               observedGeneration:
@@ -4566,6 +4855,40 @@ spec:
               stableRevision:
                 description: The last revision that COMPLETED. A rollback goes back to it.
                 type: string
+              unsent:
+                description: Notifications that have yet to reach every receiver.
+                items:
+                  properties:
+                    message:
+                      description: What happened.
+                      type: string
+                    number:
+                      description: Counts up from 1. With the Fleet's uid, it makes the notification's id.
+                      minimum: 0.0
+                      type: integer
+                    reason:
+                      description: The reason of the Event that it repeats.
+                      type: string
+                    revision:
+                      description: The revision in spec.
+                      type: string
+                    rollout:
+                      description: The id of the rollout.
+                      minimum: 0.0
+                      type: integer
+                    time:
+                      description: When it happened.
+                      format: date-time
+                      type: string
+                  required:
+                  - message
+                  - number
+                  - reason
+                  - revision
+                  - rollout
+                  - time
+                  type: object
+                type: array
               updatedReplicas:
                 description: How many of those run the revision in spec.
                 minimum: 0.0

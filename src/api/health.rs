@@ -12,11 +12,12 @@ pub struct Health {
     /// check of an instance is made, though the floor still counts only instances that are ready.
     pub gate: Gate,
     /// Failed checks do not count against a new instance for this long after it starts; one that still does not
-    /// serve then has failed. With PT0S, the default, an instance that has yet to serve has until
-    /// failure.batchTimeout.
-    pub grace_period: Duration,
-    /// How long a new instance must stay healthy in service before it counts. Default: PT0S.
-    pub warmup: Duration,
+    /// serve then has failed. With PT0S an instance that has yet to serve has until failure.batchTimeout. Default:
+    /// an Auto Scaling group's health check grace period, or PT0S.
+    pub grace_period: Option<Duration>,
+    /// How long a new instance must stay healthy in service before it counts. Default: an Auto Scaling group's default
+    /// instance warmup, or PT0S.
+    pub warmup: Option<Duration>,
     /// The time between checks, from PT1S to PT1H. The first is made as soon as the instance is ready. Default:
     /// PT10S.
     pub interval: Duration,
@@ -32,7 +33,7 @@ pub struct Health {
     /// Queries that grade each new instance once it is in service.
     #[schemars(length(max = 10))]
     pub metrics: Vec<Metric>,
-    /// Each new instance must report on itself, with the annotation fleetroll.dev/signal: success or failure. It
+    /// Each new instance must report on itself, with the annotation or tag fleetroll.dev/signal: success or failure. It
     /// gets no traffic until it reports success.
     pub signal: Option<Signal>,
     /// Fleet-wide conditions. One that fires fails the rollout; one that cannot be read holds it.
@@ -44,8 +45,8 @@ impl Default for Health {
     fn default() -> Self {
         Self {
             gate: Gate::Health,
-            grace_period: Duration::ZERO,
-            warmup: Duration::ZERO,
+            grace_period: None,
+            warmup: None,
             interval: Duration::seconds(10),
             consecutive_checks: 1,
             threshold: Level::Ok,
@@ -59,6 +60,14 @@ impl Default for Health {
 }
 
 impl Health {
+    pub fn grace_period(&self) -> Duration {
+        self.grace_period.unwrap_or_default()
+    }
+
+    pub fn warmup(&self) -> Duration {
+        self.warmup.unwrap_or_default()
+    }
+
     /// From an instance's first check to its last.
     pub fn checking_time(&self) -> Duration {
         self.interval.times(self.consecutive_checks.saturating_sub(1))
@@ -143,8 +152,19 @@ pub struct Alarm {
     /// What status and events call this alarm.
     #[schemars(length(min = 1, max = 63))]
     pub name: String,
-    /// The alarm fires when this query returns any series.
-    pub prometheus: PrometheusAlarm,
+    /// The alarm fires when this query returns any series. Give this or cloudWatch.
+    pub prometheus: Option<PrometheusAlarm>,
+    /// The alarm fires with this CloudWatch alarm, in the region of spec.ec2. Give this or prometheus.
+    #[serde(rename = "cloudWatch")]
+    pub cloud_watch: Option<CloudWatchAlarm>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct CloudWatchAlarm {
+    /// The name of a metric alarm or a composite alarm.
+    #[schemars(length(min = 1, max = 255))]
+    pub alarm_name: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -1,6 +1,6 @@
 //! The labels, annotations and conditions that fleetroll reads and writes. Every release is held to these names.
 
-/// Pod label: the Fleet's name.
+/// Pod label: the Fleet's name. Auto Scaling group tag: `<namespace>/<name>` of the Fleet that may drive it.
 pub const FLEET: &str = "fleetroll.dev/fleet";
 /// Pod label: the revision that the Pod runs.
 pub const REVISION: &str = "fleetroll.dev/revision";
@@ -17,6 +17,8 @@ pub const PROTECTED: &str = "fleetroll.dev/protected";
 /// Pod annotation: `true` sets the instance aside, out of service.
 pub const STANDBY: &str = "fleetroll.dev/standby";
 
+/// Fleet finalizer: the Fleet has borrowed settings from an Auto Scaling group.
+pub const GIVE_BACK: &str = "fleetroll.dev/give-back";
 /// Fleet annotation: `<rollout id>/<percent>` passes that checkpoint.
 pub const PROMOTE: &str = "fleetroll.dev/promote";
 /// Fleet annotation: `<rollout id>` fails that rollout and rolls it back.

@@ -5,6 +5,7 @@
 mod amount;
 mod crd;
 mod duration;
+mod ec2;
 mod failure;
 mod health;
 mod identity;
@@ -21,13 +22,17 @@ mod validate;
 pub use amount::Amount;
 pub use crd::crd;
 pub use duration::Duration;
+#[cfg(feature = "aws")]
+pub use ec2::{Borrowed, Deploy, Expected, InstanceType, LaunchTemplate};
+pub use ec2::{Ec2, Ec2Status, InstanceSummary};
 pub use failure::FailurePolicy;
-pub use health::{Alarm, Gate, Health, HttpProbe, Metric};
+pub use health::{Alarm, Gate, Health, HttpProbe, Metric, PrometheusAlarm};
 pub use revision::revision_of;
 pub use run::{Activity, Cause, Clock, Phase, Rollback, Rollout, Run};
-pub use spec::{Fleet, FleetSpec};
+pub use spec::{Defaults, Fleet, FleetSpec};
 pub use status::{
-    Condition, Departure, DepartureReason, FleetStatus, Launch, Outcome, Record, Requests, RolloutState, SavedLogs,
+    Condition, Departure, DepartureReason, FleetStatus, Launch, Notice, Outcome, Record, Requests, RolloutState,
+    SavedLogs,
 };
 pub use strategy::{Checkpoint, Handling, Strategy, StrategyType};
-pub use validate::{Step, Violation, validate};
+pub use validate::{Step, Violation, is_name, validate};

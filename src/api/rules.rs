@@ -21,7 +21,7 @@ const SECONDS: &str = "(self.startsWith('P') \
 const DOUBLES: &str = "has(self.type) && self.type in ['Immutable', 'BlueGreen']";
 
 pub fn attach(schema: &mut Value) {
-    for (path, rule) in durations().into_iter().chain(amounts()).chain(relations()).chain(template()) {
+    for (path, rule) in durations().into_iter().chain(amounts()).chain(relations()).chain(template()).chain(ec2()) {
         let node = path.split('.').filter(|step| !step.is_empty()).fold(&mut *schema, |node, step| {
             let pointer = if step == "[]" { "/items".to_owned() } else { format!("/properties/{step}") };
             node.pointer_mut(&pointer).unwrap_or_else(|| panic!("the schema has no {path}"))
@@ -54,6 +54,7 @@ fn durations() -> Vec<Rule> {
         ("spec.health.gracePeriod", "PT0S", "P2D"),
         ("spec.health.warmup", "PT0S", "P2D"),
         ("spec.health.interval", "PT1S", "PT1H"),
+        ("spec.ec2.deploy.timeout", "PT1S", "PT1H"),
         ("spec.failure.batchTimeout", "PT1S", "P14D"),
         ("spec.failure.blockedTimeout", "PT1S", "P14D"),
         ("spec.failure.rolloutTimeout", "PT1S", "P14D"),
@@ -181,5 +182,42 @@ fn template() -> Vec<Rule> {
             &format!("!('{}' in self) && !('{}' in self)", keys::FLEET, keys::REVISION),
             &format!("remove {} and {}: the operator sets them", keys::FLEET, keys::REVISION),
         ),
+    ]
+}
+
+fn ec2() -> Vec<Rule> {
+    let fixed = "cannot change; make another Fleet";
+    let cloud_watch = "has(self.health) && has(self.health.alarms) && self.health.alarms.exists(a, has(a.cloudWatch))";
+    vec![
+        rule("spec", "has(self.pods) != has(self.ec2)", "give exactly one of pods and ec2"),
+        rule("spec", "has(self.pods) == has(oldSelf.pods)", &format!("the choice between pods and ec2 {fixed}")),
+        blaming(
+            ".health.alarms",
+            rule(
+                "spec",
+                &format!("has(self.ec2) || !({cloud_watch})"),
+                "only a Fleet with ec2 can use cloudWatch; use prometheus",
+            ),
+        ),
+        rule(
+            "spec.health.alarms.[]",
+            "has(self.prometheus) != has(self.cloudWatch)",
+            "give exactly one of prometheus and cloudWatch",
+        ),
+        rule("spec.ec2.region", "self.matches('^[a-z]+(-[a-z]+)+-[0-9]+$')", "must be a region such as eu-west-1"),
+        rule("spec.ec2.region", "self == oldSelf", fixed),
+        rule("spec.ec2.autoScalingGroup", "self == oldSelf", fixed),
+        rule("spec.ec2.launchTemplate", "has(self.name) != has(self.id)", "give exactly one of name and id"),
+        rule(
+            "spec.ec2.launchTemplate.version",
+            "self.matches('^([1-9][0-9]*|[$]Latest|[$]Default)$')",
+            "must be a number in quotes, $Latest or $Default",
+        ),
+        rule(
+            "spec.ec2.instanceTypes",
+            "self.all(t, has(t.weight)) || self.all(t, !has(t.weight))",
+            "give a weight to every type or to none",
+        ),
+        rule("spec.ec2.instanceTypes", "self.all(a, self.exists_one(b, b.type == a.type))", "list each type once"),
     ]
 }

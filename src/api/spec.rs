@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Duration, FailurePolicy, FleetStatus, Gate, Health, Strategy, StrategyType};
+use super::{Amount, Duration, Ec2, FailurePolicy, FleetStatus, Gate, Health, Strategy, StrategyType};
 
 /// What the fleet should be, and how it gets there when that changes.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -34,12 +34,15 @@ use super::{Duration, FailurePolicy, FleetStatus, Gate, Health, Strategy, Strate
 )]
 #[serde(rename_all = "camelCase")]
 pub struct FleetSpec {
-    /// How many instances should serve, from 0 to 10000. Leave it out when an autoscaler owns the size: the
-    /// operator then fills in the size that the fleet has, which is 1 at first.
+    /// How many instances should serve, from 0 to 10000. Leave it out when an autoscaler owns the size. For Pods
+    /// the operator then fills in the size that the fleet has, which is 1 at first; an Auto Scaling group keeps
+    /// deciding for itself.
     #[schemars(range(max = 10_000))]
     pub replicas: Option<u32>,
-    /// The instances are Pods.
-    pub pods: Pods,
+    /// The instances are Pods. Give this or ec2; the choice cannot change.
+    pub pods: Option<Pods>,
+    /// The instances are those of an EC2 Auto Scaling group. Give this or pods; the choice cannot change.
+    pub ec2: Option<Ec2>,
     /// How instances are replaced, and within which bounds.
     #[serde(default)]
     pub strategy: Strategy,
@@ -72,7 +75,25 @@ pub struct Pods {
     pub template: Value,
 }
 
+/// What the platform has settings of its own for. They apply where the Fleet is silent.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Defaults {
+    pub min_healthy: Option<Amount>,
+    pub max_total: Option<Amount>,
+    pub warmup: Option<Duration>,
+    pub grace_period: Option<Duration>,
+}
+
 impl FleetSpec {
+    pub fn with_defaults(&self, defaults: Defaults) -> Self {
+        let mut spec = self.clone();
+        spec.strategy.min_healthy = spec.strategy.min_healthy.or(defaults.min_healthy);
+        spec.strategy.max_total = spec.strategy.max_total.or(defaults.max_total);
+        spec.health.warmup = spec.health.warmup.or(defaults.warmup);
+        spec.health.grace_period = spec.health.grace_period.or(defaults.grace_period);
+        spec
+    }
+
     /// Whether the operator has to decide when a new instance gets traffic, and when it stops getting it.
     pub fn needs_gate(&self) -> bool {
         let (strategy, health) = (&self.strategy, &self.health);

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Rollback, Rollout, Run, keys};
+use super::{Ec2Status, Rollback, Rollout, Run, keys};
 
 /// What the fleet is, and how its rollout stands. Only the operator writes this.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -51,6 +51,13 @@ pub struct FleetStatus {
     /// The logs kept from failed Immutable rollouts.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub saved_logs: Vec<SavedLogs>,
+    /// What the operator knows of the Auto Scaling group, and has changed in it.
+    pub ec2: Option<Ec2Status>,
+    /// Notifications that have yet to reach every receiver.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unsent: Vec<Notice>,
+    /// How many notifications there have been.
+    pub notices: u64,
     /// The last ten rollouts that ended, newest first.
     pub history: Vec<Record>,
     /// Ready, Reconciling and Stalled as kstatus defines them, and Available: whether the fleet serves.
@@ -200,4 +207,20 @@ pub struct Condition {
     pub observed_generation: i64,
     /// When status last changed.
     pub last_transition_time: Timestamp,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Notice {
+    /// Counts up from 1. With the Fleet's uid, it makes the notification's id.
+    pub number: u64,
+    /// The reason of the Event that it repeats.
+    pub reason: String,
+    /// What happened.
+    pub message: String,
+    /// The id of the rollout.
+    pub rollout: u64,
+    /// The revision in spec.
+    pub revision: String,
+    /// When it happened.
+    pub time: Timestamp,
 }

@@ -15,12 +15,12 @@ pub struct Strategy {
     #[serde(rename = "type")]
     pub kind: StrategyType,
     /// The floor: no healthy instance is taken out of service if fewer than this would be left. A count, or a
-    /// percent of replicas (0% to 100%) rounded up. Default: 100%.
-    pub min_healthy: Amount,
+    /// percent of replicas (0% to 100%) rounded up. Default: an Auto Scaling group's maintenance policy, or 100%.
+    pub min_healthy: Option<Amount>,
     /// The ceiling: no instance is launched if more than this would exist, starting and stopping ones included. A
     /// count, or a percent of replicas (100% or more) rounded down. With minHealthy 100%, a ceiling of 100% means
-    /// one extra instance at a time. Default: 200%.
-    pub max_total: Amount,
+    /// one extra instance at a time. Default: an Auto Scaling group's maintenance policy, or 200%.
+    pub max_total: Option<Amount>,
     /// The most instances that one batch of Rolling or InPlace replaces. A count from 1 to 10000, or a percent of
     /// replicas rounded up. Default: a third of replicas, rounded up.
     pub max_batch_size: Option<Amount>,
@@ -31,7 +31,8 @@ pub struct Strategy {
     /// Default: PT0S.
     pub pause_time: Duration,
     /// How long an instance keeps running after it was taken out of service, so that load balancers notice and
-    /// requests finish. At most PT1H. Default: PT5S.
+    /// requests finish. At most PT1H. On EC2 the load balancer's own drain is waited for instead, and for at
+    /// most this much longer than its deregistration delay. Default: PT5S.
     pub drain_time: Duration,
     /// Shares of the fleet at which the rollout holds, in ascending order.
     #[schemars(length(max = 20))]
@@ -41,20 +42,32 @@ pub struct Strategy {
     pub bake_time: Duration,
     /// Leave alone the instances that already run the revision being rolled out. Default: true.
     pub skip_matching: bool,
-    /// What a rollout does with an old instance annotated fleetroll.dev/protected: "true". Wait (the default)
-    /// waits up to failure.blockedTimeout for the annotation to go, Ignore leaves the instance, Replace replaces it.
+    /// What a rollout does with an old instance that is protected from scale-in, or a Pod annotated
+    /// fleetroll.dev/protected: "true". Wait (the default) waits up to failure.blockedTimeout for that to end,
+    /// Ignore leaves the instance, Replace replaces it.
     pub protected_instances: Handling,
-    /// What a rollout does with an old instance annotated fleetroll.dev/standby: "true". Wait (the default) waits
-    /// up to failure.blockedTimeout for the annotation to go, Ignore leaves the instance, Replace terminates it.
+    /// What a rollout does with an old instance that is in Standby, or a Pod annotated fleetroll.dev/standby:
+    /// "true". Wait (the default) waits up to failure.blockedTimeout for that to end,
+    /// Ignore leaves the instance, Replace terminates it.
     pub standby_instances: Handling,
+}
+
+impl Strategy {
+    pub fn min_healthy(&self) -> Amount {
+        self.min_healthy.unwrap_or(Amount::Percent(100))
+    }
+
+    pub fn max_total(&self) -> Amount {
+        self.max_total.unwrap_or(Amount::Percent(200))
+    }
 }
 
 impl Default for Strategy {
     fn default() -> Self {
         Self {
             kind: StrategyType::Rolling,
-            min_healthy: Amount::Percent(100),
-            max_total: Amount::Percent(200),
+            min_healthy: None,
+            max_total: None,
             max_batch_size: None,
             surge_when_no_room: false,
             pause_time: Duration::ZERO,

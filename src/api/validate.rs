@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::crd::{SCHEMA, crd};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Step {
     Field(String),
     Index(usize),
@@ -27,7 +27,7 @@ impl fmt::Display for Violation {
                 Step::Index(index) => write!(f, "[{index}]")?,
             }
         }
-        write!(f, ": {}", self.message)
+        write!(f, "{}{}", if self.path.is_empty() { "" } else { ": " }, self.message)
     }
 }
 
@@ -79,7 +79,7 @@ pub fn validate(manifest: &mut Value) -> Vec<Violation> {
     errors.into_iter().flatten().map(violation).collect()
 }
 
-fn is_name(name: &str) -> bool {
+pub fn is_name(name: &str) -> bool {
     let allowed = |letter: char| letter.is_ascii_lowercase() || letter.is_ascii_digit() || letter == '-';
     name.split('.').all(|part| !part.is_empty() && part.chars().all(allowed) && part.trim_matches('-') == part)
 }

@@ -1,11 +1,49 @@
 //! Finds the cluster as kubectl does.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
 use kube::{
-    Client, Config,
+    Api, Client, Config,
     config::{KubeConfigOptions, Kubeconfig},
 };
+
+use crate::{
+    api::Fleet,
+    provider::{Error, Kubernetes},
+    telemetry::Metrics,
+};
+
+#[derive(clap::Args)]
+pub struct Target {
+    /// The Fleet
+    pub name: String,
+}
+
+/// One namespace of a cluster.
+pub struct Session {
+    pub kubernetes: Kubernetes,
+    pub namespace: String,
+}
+
+impl Session {
+    pub fn api<K: kube::Resource<Scope = k8s_openapi::NamespaceResourceScope, DynamicType = ()>>(&self) -> Api<K> {
+        Api::namespaced(self.kubernetes.client.clone(), &self.namespace)
+    }
+
+    pub async fn get(&self, name: &str) -> Result<Fleet, Error> {
+        let name = name.trim_start_matches("fleet/");
+        if !crate::api::is_name(name) {
+            return Err(Error::Other(format!("{name:?} is not the name of a Fleet")));
+        }
+        match self.kubernetes.call("get", "fleets", self.api::<Fleet>().get(name)).await {
+            Err(error) if error.code() == Some(404) => Err(Error::Other(format!(
+                "there is no Fleet {name} in namespace {}; see `fleetroll list -A`",
+                self.namespace
+            ))),
+            other => other,
+        }
+    }
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Cluster options")]
@@ -22,6 +60,16 @@ pub struct Connection {
 }
 
 impl Connection {
+    pub async fn session(&self) -> Result<Session, String> {
+        let client = self.client().await?;
+        let namespace = match &self.namespace[..] {
+            [] => client.default_namespace().to_owned(),
+            [one] if crate::api::is_name(one) => one.clone(),
+            _ => return Err("give the name of one namespace".into()),
+        };
+        Ok(Session { kubernetes: Kubernetes::new(client, Arc::new(Metrics::new())), namespace })
+    }
+
     pub async fn client(&self) -> Result<Client, String> {
         let options = KubeConfigOptions { context: self.context.clone(), ..KubeConfigOptions::default() };
         let config = match (&self.kubeconfig, &self.context) {

@@ -1,16 +1,25 @@
 //! The command line.
 
 mod connection;
+mod history;
+mod import;
 mod input;
+mod list;
+mod logs;
 mod output;
 mod plan;
 mod run;
+mod status;
+mod steer;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use self::connection::Connection;
+use self::{
+    connection::{Connection, Target},
+    steer::Request,
+};
 
 /// Replaces a fleet's instances batch by batch, without dropping a request.
 #[derive(Parser)]
@@ -24,12 +33,43 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Show how a Fleet's rollout stands, follow it, or wait for its verdict
+    Status(status::Args),
+    /// List Fleets
+    List(list::Args),
+    /// Show a Fleet's past rollouts
+    History(history::Args),
+    /// Stop replacing instances; scaling and healing go on
+    Pause(Target),
+    /// Go on after a pause
+    Resume(Target),
+    /// Pass the checkpoint that the rollout is at, or will reach next
+    Promote(Target),
+    /// Fail the rollout and roll it back
+    Abort(Target),
+    /// Fail the rollout, or stop its rollback, and leave the instances as they are
+    Cancel(Target),
+    /// Try a failed rollout's revision again
+    Retry(Target),
+    /// Replace every instance, whether or not it is up to date
+    Refresh(Target),
+    /// Put an earlier template back in spec
+    Undo(history::Undo),
+    /// Print the logs that were saved when an Immutable rollout failed
+    Logs(logs::Args),
     /// Show what a rollout would do, with no cluster
     Plan(plan::Args),
+    /// Write the Fleet that behaves like a Beanstalk, ECS, instance refresh, CloudFormation or Deployment file
+    Import(import::Args),
     /// Run the operator
     Run(run::Args),
     /// Print the CRD
     Crd,
+    /// Print a script that completes commands in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Why a command did not succeed.
@@ -39,7 +79,7 @@ pub struct Failure {
 }
 
 impl Failure {
-    /// The answer is no: the rollout failed, or could not move.
+    /// The answer is no: the rollout failed or could not move, or there was nothing to act on.
     fn verdict(message: String) -> Self {
         Self { code: 1, message }
     }
@@ -52,9 +92,33 @@ impl From<String> for Failure {
     }
 }
 
+impl From<crate::provider::Error> for Failure {
+    fn from(error: crate::provider::Error) -> Self {
+        error.to_string().into()
+    }
+}
+
 pub fn main() -> ExitCode {
     let Cli { command, connection } = Cli::parse();
     let result = match command {
+        Command::Status(args) => block_on(status::main(&args, &connection)),
+        Command::List(args) => block_on(list::main(&args, &connection)),
+        Command::History(args) => block_on(history::main(&args, &connection)),
+        Command::Pause(target) => block_on(steer::set_paused(&target, &connection, true)),
+        Command::Resume(target) => block_on(steer::set_paused(&target, &connection, false)),
+        Command::Promote(target) => block_on(steer::request(&target, &connection, Request::Promote)),
+        Command::Abort(target) => block_on(steer::request(&target, &connection, Request::Abort)),
+        Command::Cancel(target) => block_on(steer::request(&target, &connection, Request::Cancel)),
+        Command::Retry(target) => block_on(steer::request(&target, &connection, Request::Retry)),
+        Command::Refresh(target) => block_on(steer::request(&target, &connection, Request::Refresh)),
+        Command::Undo(args) => block_on(history::undo(&args, &connection)),
+        Command::Logs(args) => block_on(logs::main(&args, &connection)),
+        Command::Import(args) => import::main(&args, &connection),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "fleetroll", &mut script);
+            output::text(&String::from_utf8_lossy(&script))
+        }
         Command::Plan(args) => plan::main(&args),
         Command::Run(args) => block_on(run::main(args, &connection)),
         Command::Crd => output::yaml(&crate::api::crd()),

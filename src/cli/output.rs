@@ -2,9 +2,11 @@
 
 use std::io::{ErrorKind, IsTerminal, Write, stdout};
 
+use jiff::Timestamp;
 use serde::Serialize;
 
 use super::Failure;
+use crate::api::{Duration, RolloutState};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -67,4 +69,23 @@ pub fn table<const N: usize>(heading: [&str; N], rows: impl IntoIterator<Item = 
         cells.join("   ").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
+}
+
+pub fn state(state: Option<RolloutState>) -> String {
+    match state {
+        Some(state @ RolloutState::Completed) => paint(Colour::Green, &state.to_string()),
+        Some(state @ RolloutState::Failed) => paint(Colour::Red, &state.to_string()),
+        Some(state) => paint(Colour::Yellow, &state.to_string()),
+        None => "not seen by the operator yet".into(),
+    }
+}
+
+/// To the second, in its two largest units.
+pub fn span(from: Timestamp, to: Timestamp) -> String {
+    match Duration::between(from, to).to_std().as_secs() {
+        seconds @ ..60 => format!("{seconds}s"),
+        seconds @ ..3600 => format!("{}m{}s", seconds / 60, seconds % 60),
+        seconds @ ..86_400 => format!("{}h{}m", seconds / 3600, seconds / 60 % 60),
+        seconds => format!("{}d{}h", seconds / 86_400, seconds / 3600 % 24),
+    }
 }

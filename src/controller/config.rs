@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use super::notifications::Receiver;
 use crate::health::Server;
 
 #[derive(Debug, Default, Deserialize)]
@@ -11,4 +12,6 @@ use crate::health::Server;
 pub struct Config {
     /// By the name that Fleets give as `source`.
     pub prometheus: BTreeMap<String, Server>,
+    /// By a name of your choice, which labels their metrics.
+    pub notifications: BTreeMap<String, Receiver>,
 }

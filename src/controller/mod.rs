@@ -3,6 +3,7 @@
 mod config;
 mod events;
 mod leader;
+mod notifications;
 mod pass;
 mod preflight;
 mod queue;
@@ -17,10 +18,10 @@ use tokio::net::TcpListener;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 pub use self::config::Config;
-use self::{leader::Lease, scope::Scope};
+use self::{leader::Lease, notifications::Courier, scope::Scope};
 use crate::{
     health::Sources,
-    provider::Kubernetes,
+    provider::{Kubernetes, ec2::Regions},
     telemetry::{self, Metrics},
 };
 
@@ -42,6 +43,8 @@ struct Operator {
     kubernetes: Kubernetes,
     metrics: Arc<Metrics>,
     sources: Arc<Sources>,
+    regions: Arc<Regions>,
+    couriers: Vec<Arc<Courier>>,
     /// Names this process in Leases and Events.
     identity: String,
     /// Work that no pass waits for.
@@ -60,11 +63,14 @@ pub async fn run(client: Client, options: Options, stop: CancellationToken) -> R
 
     let kubernetes = Kubernetes::new(client.clone(), metrics.clone());
     let sources = Arc::new(Sources::new(options.config.prometheus.clone())?);
+    let couriers = Courier::all(&options.config.notifications, &metrics)?;
     let Some(checked) = stop.run_until_cancelled(preflight::check(&kubernetes, &options)).await else { return Ok(()) };
     checked?;
     let host = std::env::var("HOSTNAME").unwrap_or_else(|_| "fleetroll".into());
     let identity = format!("{host:.64}_{:08x}", fastrand::u32(..));
-    let operator = Arc::new(Operator { kubernetes, metrics, sources, identity, errands: TaskTracker::new() });
+    let regions = Arc::new(Regions::new(kubernetes.clone(), metrics.clone()));
+    let operator =
+        Arc::new(Operator { kubernetes, metrics, sources, regions, couriers, identity, errands: TaskTracker::new() });
 
     let Some((namespace, name)) = &options.lease else {
         work(&operator, &options, &stop).await;

@@ -3,61 +3,87 @@
 use std::time::Instant;
 
 use jiff::Timestamp;
+use kube::ResourceExt;
 
-use super::{Operator, events, store};
+use super::{Operator, events, notifications::Outbox, store};
 use crate::{
-    api::{Duration, Fleet, FleetStatus, Run},
+    api::{Clock, Duration, Fleet, FleetStatus, keys},
     health::Monitor,
-    provider::{Error, Provider, Sight, pods::Pods, version_of},
-    rollout::{self, Action, Input, Plan},
+    provider::{Error, Provider, Release, Sight, ec2::Ec2, pods::Pods, version_of},
+    rollout::{self, Action, Event, Input, Observation, Obstacle, Plan},
 };
 
 /// Counts and the reason change with every Pod. Alone, they are stored this often at most.
 const REPORT_EVERY: Duration = Duration::seconds(1);
 
+pub enum Platform {
+    Pods(Box<Pods>),
+    Ec2(Box<Ec2>),
+}
+
 /// What is kept from one pass over a Fleet to the next. Losing it costs time and nothing else.
 pub struct Memory {
-    pub uid: String,
-    pub failures: u32,
-    provider: Pods,
-    monitor: Monitor,
-    watching_since: Timestamp,
+    pub monitor: Monitor,
+    pub outbox: Outbox,
+    pub watching_since: Timestamp,
     /// The Fleet as this operator last wrote it, until the watch has caught up.
-    written: Option<Box<Fleet>>,
-    written_at: Option<Instant>,
+    pub written: Option<Box<Fleet>>,
+    pub written_at: Option<Instant>,
+}
+
+/// Returns when to make the next pass if there is no news before then.
+pub async fn run(
+    operator: &Operator,
+    cached: &Fleet,
+    platform: &mut Platform,
+    memory: &mut Memory,
+) -> Result<Option<Duration>, Error> {
+    let version = |fleet: &Fleet| version_of(fleet.metadata.resource_version.as_deref());
+    memory.written.take_if(|written| version(written) <= version(cached));
+    match platform {
+        Platform::Pods(pods) => Pass { operator, cached, provider: &mut **pods, memory }.run().await,
+        Platform::Ec2(ec2) => Pass { operator, cached, provider: &mut **ec2, memory }.run().await,
+    }
+}
+
+struct Pass<'a, P> {
+    operator: &'a Operator,
+    cached: &'a Fleet,
+    provider: &'a mut P,
+    memory: &'a mut Memory,
 }
 
 impl Memory {
-    pub fn new(uid: String, provider: Pods, monitor: Monitor) -> Self {
-        Self { uid, failures: 0, provider, monitor, watching_since: Timestamp::now(), written: None, written_at: None }
+    fn fleet<'a>(&'a self, cached: &'a Fleet) -> &'a Fleet {
+        self.written.as_deref().unwrap_or(cached)
+    }
+}
+
+impl<P: Provider> Pass<'_, P> {
+    async fn run(mut self) -> Result<Option<Duration>, Error> {
+        let fleet = self.memory.fleet(self.cached);
+        self.operator.metrics.fleets.record(fleet, fleet.status());
+        let wake = if fleet.metadata.deletion_timestamp.is_some() {
+            self.release().await?;
+            None
+        } else {
+            match self.provider.observe(fleet).await? {
+                Sight::Behind => None,
+                Sight::Barred(obstacle) => self.report(obstacle).await.map(|()| None)?,
+                Sight::Current(observed) if fleet.spec.pods.is_some() && fleet.spec.replicas.is_none() => {
+                    self.memory.written = Some(store::fill_in_replicas(self.operator, fleet, observed.size).await?);
+                    Some(Duration::ZERO)
+                }
+                Sight::Current(observed) => self.plan_and_act(*observed).await?,
+            }
+        };
+        Ok(wake.into_iter().chain(self.provider.poll_after()).min())
     }
 
-    /// Returns when to make the next pass if there is no news before then.
-    pub async fn pass(&mut self, operator: &Operator, cached: &Fleet) -> Result<Option<std::time::Duration>, Error> {
-        let version = |fleet: &Fleet| version_of(fleet.metadata.resource_version.as_deref());
-        let mut written = self.written.take().filter(|written| version(written) > version(cached));
-        let result = self.run(operator, cached, &mut written).await;
-        self.written = written;
-        result.map(|wait| wait.into_iter().chain(self.provider.poll_after()).min().map(Duration::to_std))
-    }
-
-    async fn run(
-        &mut self,
-        operator: &Operator,
-        cached: &Fleet,
-        written: &mut Option<Box<Fleet>>,
-    ) -> Result<Option<Duration>, Error> {
-        let fleet = written.as_deref().unwrap_or(cached);
-        if fleet.metadata.deletion_timestamp.is_some() {
-            return Ok(None);
-        }
-        let Sight::Current(mut observed) = self.provider.observe(fleet).await? else { return Ok(None) };
-        if fleet.spec.replicas.is_none() {
-            *written = Some(store::fill_in_replicas(operator, fleet, observed.size).await?);
-            return Ok(Some(Duration::ZERO));
-        }
-        observed.watching_since = self.watching_since;
-        self.monitor.fill(fleet, &mut observed);
+    async fn plan_and_act(&mut self, mut observed: Observation) -> Result<Option<Duration>, Error> {
+        let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
+        observed.watching_since = observed.watching_since.max(self.memory.watching_since);
+        self.memory.monitor.fill(fleet, &mut observed);
         let (generation, requests, now) = (fleet.metadata.generation.unwrap_or(0), fleet.requests(), Timestamp::now());
         let mut plan = rollout::plan(Input {
             spec: &fleet.spec,
@@ -67,38 +93,80 @@ impl Memory {
             observed: &observed,
             now,
         });
+        self.memory.outbox.update(&self.operator.couriers, fleet, &mut plan);
+        let own_calls = self.provider.annotate(fleet, &mut plan);
 
         let changed = plan.status != *fleet.status();
-        let drastic = plan.actions.iter().any(|action| !matches!(action, Action::Admit(_)));
-        let recently = self.written_at.is_some_and(|at| at.elapsed() < REPORT_EVERY.to_std());
+        let drastic = own_calls || plan.actions.iter().any(|action| !matches!(action, Action::Admit(_)));
+        let recently = self.memory.written_at.is_some_and(|at| at.elapsed() < REPORT_EVERY.to_std());
         let put_off = changed && recently && !drastic && only_reports(fleet.status(), &plan);
         let before = (changed && !put_off).then(|| fleet.status().clone());
         if before.is_some() {
             self.provider.prepare(fleet, &mut plan.status).await?;
-            let stored = store::status(operator, fleet, std::mem::take(&mut plan.status)).await?;
-            operator.metrics.fleets.record(&stored, fleet.status());
-            events::publish(operator, &stored, &plan.events);
-            (*written, self.written_at) = (Some(stored), Some(Instant::now()));
-        } else {
-            operator.metrics.fleets.record(fleet, fleet.status());
-            if drastic {
-                store::confirm(operator, fleet).await?;
-            }
+            self.store(std::mem::take(&mut plan.status), &plan.events).await?;
+        } else if drastic {
+            store::confirm(self.operator, fleet).await?;
         }
-        let fleet = written.as_deref().unwrap_or(cached);
-        self.monitor.follow(fleet, &observed, &plan);
-        if !plan.actions.is_empty() {
+
+        let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
+        self.memory.outbox.send(&self.operator.couriers, fleet);
+        self.memory.monitor.follow(fleet, &observed, &plan);
+        if own_calls || !plan.actions.is_empty() {
             tracing::debug!(actions = ?plan.actions, "acting");
             self.provider.act(fleet, &plan.actions).await?;
         }
         if let Some(before) = before {
             self.provider.tidy(fleet, &before).await?;
         }
+        self.hold(has_borrowed(fleet.status())).await?;
         // A millisecond over, so that the planner finds that the time has come.
         let wake = plan.wake.map(|wake| Duration::between(Timestamp::now(), wake) + Duration::millis(1));
         // Timers do not follow the wall clock when it is set, so a long wait is taken in steps.
         Ok(wake.map(|wake| wake.min(Duration::minutes(1))).into_iter().chain(put_off.then_some(REPORT_EVERY)).min())
     }
+
+    async fn store(&mut self, status: FleetStatus, events: &[Event]) -> Result<(), Error> {
+        if has_borrowed(&status) {
+            self.hold(true).await?;
+        }
+        let fleet = self.memory.fleet(self.cached);
+        let stored = store::status(self.operator, fleet, status).await?;
+        self.operator.metrics.fleets.record(&stored, fleet.status());
+        events::publish(self.operator, &stored, events);
+        (self.memory.written, self.memory.written_at) = (Some(stored), Some(Instant::now()));
+        Ok(())
+    }
+
+    /// The finalizer is there only while there is something to give back, so an idle Fleet can always be deleted.
+    async fn hold(&mut self, wanted: bool) -> Result<(), Error> {
+        let fleet = self.memory.fleet(self.cached);
+        if wanted != fleet.finalizers().iter().any(|finalizer| finalizer == keys::GIVE_BACK) {
+            self.memory.written = Some(store::set_finalizer(self.operator, fleet, wanted).await?);
+        }
+        Ok(())
+    }
+
+    async fn release(&mut self) -> Result<(), Error> {
+        let fleet = self.memory.fleet(self.cached);
+        match if has_borrowed(fleet.status()) { self.provider.release(fleet).await? } else { Release::Done } {
+            Release::Done => self.hold(false).await,
+            Release::Underway => Ok(()),
+            Release::Barred(obstacle) => self.report(obstacle).await,
+        }
+    }
+
+    async fn report(&mut self, obstacle: Obstacle) -> Result<(), Error> {
+        // Whatever could not be seen meanwhile gets the time to be checked again.
+        self.memory.watching_since = Timestamp::now();
+        let fleet = self.memory.fleet(self.cached);
+        let (status, event) =
+            rollout::barred(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, Timestamp::now());
+        if status == *fleet.status() { Ok(()) } else { self.store(status, &[event]).await }
+    }
+}
+
+fn has_borrowed(status: &FleetStatus) -> bool {
+    status.ec2.as_ref().is_some_and(|ec2| ec2.borrowed.is_some())
 }
 
 /// Whether the plan's status holds no decision and no verdict that the stored one lacks.
@@ -110,16 +178,13 @@ fn only_reports(stored: &FleetStatus, plan: &Plan) -> bool {
         for condition in &mut status.conditions {
             condition.message.clear();
         }
-        let runs = status
-            .rollout
-            .iter_mut()
-            .map(|rollout| &mut rollout.run)
-            .chain(status.rollback.iter_mut().map(|rollback| &mut rollback.run));
-        for run in runs {
-            *run = Run { percent_complete: 0, clock: crate::api::Clock::default(), ..run.clone() };
+        let rollback = status.rollback.iter_mut().map(|rollback| &mut rollback.run);
+        for run in status.rollout.iter_mut().map(|rollout| &mut rollout.run).chain(rollback) {
+            (run.percent_complete, run.clock) = (0, Clock::default());
         }
         status
     };
-    let added = plan.status.leaving.iter().any(|departure| !stored.leaving.contains(departure));
-    plan.events.is_empty() && !added && essence(stored) == essence(&plan.status)
+    let added = || plan.status.leaving.iter().any(|departure| !stored.leaving.contains(departure));
+    // A group is looked at seldom, so putting its status off would keep it stale for long.
+    stored.ec2.is_none() && plan.events.is_empty() && essence(stored) == essence(&plan.status) && !added()
 }

@@ -9,6 +9,7 @@ use std::{
 };
 
 use futures::{FutureExt, StreamExt, TryStreamExt, future::ready};
+use jiff::Timestamp;
 use kube::{
     Api, Resource, ResourceExt,
     core::DeserializeGuard,
@@ -23,11 +24,17 @@ use parking_lot::Mutex;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use tracing::Instrument;
 
-use super::{Operator, pass::Memory, queue::Queue, store};
+use super::{
+    Operator,
+    notifications::Outbox,
+    pass::{self, Memory, Platform},
+    queue::Queue,
+    store,
+};
 use crate::{
-    api::Fleet,
+    api::{self, Fleet},
     health::Monitor,
-    provider::{Error, pods},
+    provider::{Error, ec2::Ec2, pods},
 };
 
 /// One Fleet that cannot be decoded must not break the watch of all.
@@ -43,7 +50,14 @@ pub struct Scope {
     pods: Arc<pods::Cache>,
     queue: Arc<Queue>,
     /// A pass takes its Fleet's entry out while it runs, so a pass that panics leaves nothing half changed.
-    memories: Mutex<HashMap<ObjectRef<Guarded>, Box<Memory>>>,
+    memories: Mutex<HashMap<ObjectRef<Guarded>, Box<Entry>>>,
+}
+
+struct Entry {
+    identity: (Option<String>, bool),
+    failures: u32,
+    platform: Platform,
+    memory: Memory,
 }
 
 impl Scope {
@@ -141,31 +155,45 @@ impl Scope {
         let (key, started) = (key(&fleet), Instant::now());
         self.queue.take(&key);
         let span = tracing::info_span!("pass", namespace = key.namespace, fleet = key.name);
-        let uid = fleet.uid().unwrap_or_default();
-        let remembered = self.memories.lock().remove(&key).filter(|memory| memory.uid == uid);
-        let mut memory = remembered.unwrap_or_else(|| self.first_sight(&key, uid));
+        let remembered = self.memories.lock().remove(&key).filter(|entry| entry.identity == identity(&fleet));
+        let mut entry = remembered.unwrap_or_else(|| self.first_sight(&key, &fleet));
         let pass = async {
             match &fleet.0 {
-                Ok(fleet) => memory.pass(&self.operator, fleet).await,
+                Ok(fleet) => pass::run(&self.operator, fleet, &mut entry.platform, &mut entry.memory)
+                    .await
+                    .map(|wait| wait.map(api::Duration::to_std)),
                 Err(invalid) => store::report_undecodable(&self.operator, invalid).await.map(|()| None),
             }
         };
         let result = Box::pin(AssertUnwindSafe(pass).catch_unwind().instrument(span.clone())).await;
-        let (outcome, again) = span.in_scope(|| judge(result, &mut memory.failures));
+        let (outcome, again) = span.in_scope(|| judge(result, &mut entry.failures));
         self.operator.metrics.count_pass(outcome, started.elapsed());
         if self.fleets.get(&key).is_none() {
             self.forget(&key);
         } else if outcome != "panic" {
-            self.memories.lock().insert(key, memory);
+            self.memories.lock().insert(key, entry);
         }
         Ok(again.map_or_else(Action::await_change, Action::requeue))
     }
 
-    fn first_sight(&self, key: &ObjectRef<Guarded>, uid: String) -> Box<Memory> {
-        let (queue, key) = (self.queue.clone(), key.clone());
-        let monitor = Monitor::new(self.operator.sources.clone(), Arc::new(move || queue.push(key.clone())));
-        Box::new(Memory::new(uid, pods::Pods::new(self.operator.kubernetes.clone(), self.pods.clone()), monitor))
+    fn first_sight(&self, key: &ObjectRef<Guarded>, fleet: &Guarded) -> Box<Entry> {
+        let (queue, key, kubernetes) = (self.queue.clone(), key.clone(), self.operator.kubernetes.clone());
+        let notify = Arc::new(move || queue.push(key.clone()));
+        let (monitor, outbox) = (Monitor::new(self.operator.sources.clone(), notify.clone()), Outbox::new(notify));
+        let platform = match &fleet.0 {
+            Ok(fleet) if fleet.spec.ec2.is_some() => {
+                Platform::Ec2(Box::new(Ec2::new(kubernetes, self.operator.regions.clone())))
+            }
+            _ => Platform::Pods(Box::new(pods::Pods::new(kubernetes, self.pods.clone()))),
+        };
+        let memory = Memory { monitor, outbox, watching_since: Timestamp::now(), written: None, written_at: None };
+        Box::new(Entry { identity: identity(fleet), failures: 0, platform, memory })
     }
+}
+
+/// What is remembered of a Fleet holds only for this.
+fn identity(fleet: &Guarded) -> (Option<String>, bool) {
+    (fleet.uid(), fleet.0.is_ok())
 }
 
 fn key(fleet: &Guarded) -> ObjectRef<Guarded> {

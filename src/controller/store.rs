@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::Operator;
 use crate::{
-    api::{Fleet, FleetStatus},
+    api::{Fleet, FleetStatus, keys},
     provider::{Error, clip},
 };
 
@@ -101,4 +101,24 @@ pub async fn report_undecodable(
         .call("patch", "fleets/status", api.patch_status(name, &PatchParams::default(), &patch))
         .await
         .map(drop)
+}
+
+pub async fn set_finalizer(operator: &Operator, fleet: &Fleet, wanted: bool) -> Result<Box<Fleet>, Error> {
+    let others = fleet
+        .metadata
+        .finalizers
+        .iter()
+        .flatten()
+        .map(String::as_str)
+        .filter(|finalizer| *finalizer != keys::GIVE_BACK);
+    let finalizers: Vec<_> = others.chain(wanted.then_some(keys::GIVE_BACK)).collect();
+    let patch = Patch::Merge(
+        json!({"metadata": {"resourceVersion": fleet.metadata.resource_version, "finalizers": finalizers}}),
+    );
+    let api = api::<Fleet>(operator, &fleet.metadata);
+    operator
+        .kubernetes
+        .call("patch", "fleets", api.patch(fleet.name_text(), &PatchParams::default(), &patch))
+        .await
+        .map(Box::new)
 }

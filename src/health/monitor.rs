@@ -14,7 +14,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{Server, probe, promql};
 use crate::{
-    api::{Alarm, Fleet, Health, Metric},
+    api::{Alarm, Fleet, Health, Metric, PrometheusAlarm},
     provider::clip,
     rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak},
 };
@@ -100,8 +100,9 @@ impl Monitor {
             (instance.probe, instance.metrics) =
                 (streak(Kind::Probe).unwrap_or_default(), streak(Kind::Metrics).unwrap_or_default());
         }
-        observed.alarms =
-            self.alarms.iter().filter_map(|(name, task)| Some((name.clone(), task.result.lock().clone()?))).collect();
+        observed
+            .alarms
+            .extend(self.alarms.iter().filter_map(|(name, task)| Some((name.clone(), task.result.lock().clone()?))));
     }
 
     /// Starts and stops tasks until they are the ones that the plan asks for.
@@ -146,8 +147,11 @@ impl Monitor {
         if !plan.watch_alarms {
             self.alarms.clear();
         } else if self.alarms.is_empty() {
-            let watch = |alarm: &Alarm| (alarm.name.clone(), spawn(|last| setting.clone().watch(alarm.clone(), last)));
-            self.alarms = setting.health.alarms.iter().map(watch).collect();
+            let watch = |alarm: &Alarm| {
+                let query = alarm.prometheus.clone()?;
+                Some((alarm.name.clone(), spawn(|last| setting.clone().watch(query, last))))
+            };
+            self.alarms = setting.health.alarms.iter().filter_map(watch).collect();
         }
     }
 
@@ -206,15 +210,12 @@ impl Setting {
         }
     }
 
-    async fn watch(self: Arc<Self>, alarm: Alarm, last: Arc<Mutex<Option<AlarmReading>>>) {
+    async fn watch(self: Arc<Self>, alarm: PrometheusAlarm, last: Arc<Mutex<Option<AlarmReading>>>) {
         let mut ticks = self.ticks();
         loop {
             ticks.tick().await;
             let at = Timestamp::now();
-            let reading = match self
-                .query(&alarm.prometheus.source, &alarm.prometheus.query, &[("revision", &self.revision)])
-                .await
-            {
+            let reading = match self.query(&alarm.source, &alarm.query, &[("revision", &self.revision)]).await {
                 Ok(series) if series.is_empty() => Reading::Pass,
                 Ok(_) => Reading::Fail(String::new()),
                 Err(why) => Reading::Unknown(why),

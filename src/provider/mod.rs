@@ -1,5 +1,10 @@
 //! Providers observe instances and carry out actions. They decide nothing.
 
+#[cfg(feature = "aws")]
+pub mod ec2;
+#[cfg(not(feature = "aws"))]
+#[path = "no_ec2.rs"]
+pub mod ec2;
 mod kubernetes;
 pub mod pods;
 mod refusals;
@@ -9,12 +14,22 @@ mod saved_logs;
 pub use self::kubernetes::{Error, Kubernetes, version_of};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
-    rollout::{Action, Observation},
+    rollout::{Action, Observation, Obstacle, Plan},
 };
 
 /// One Fleet's provider. It lives as long as the Fleet, and what it remembers may be lost at any time.
 pub trait Provider {
     async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error>;
+
+    /// Adds the provider's own intentions to a planned status. Returns whether it has calls of its own to make.
+    fn annotate(&mut self, _fleet: &Fleet, _plan: &mut Plan) -> bool {
+        false
+    }
+
+    /// Gives back what a Fleet that is being deleted has borrowed.
+    async fn release(&mut self, _fleet: &Fleet) -> Result<Release, Error> {
+        Ok(Release::Done)
+    }
 
     /// Called before a changed status is stored: makes sure of whatever that status relies on.
     async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error>;
@@ -29,10 +44,19 @@ pub trait Provider {
     fn poll_after(&self) -> Option<Duration>;
 }
 
+#[cfg_attr(not(feature = "aws"), expect(dead_code, reason = "Pods borrow nothing"))]
+pub enum Release {
+    Done,
+    Underway,
+    Barred(Obstacle),
+}
+
 pub enum Sight {
     Current(Box<Observation>),
     /// The view lacks writes that have been made. Nothing may be decided on it.
     Behind,
+    /// Nothing can be seen or done until a person acts.
+    Barred(Obstacle),
 }
 
 /// Other people's text is cut to this before it goes into status, and put on one line.

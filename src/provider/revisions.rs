@@ -72,22 +72,18 @@ impl Revisions {
     }
 }
 
-/// Stores the revision of a rollout that `status` starts.
+/// `rollout` is the id of the last rollout to use the revision, which orders the history.
 pub async fn store(
     kubernetes: &Kubernetes,
     fleet: &Fleet,
-    status: &FleetStatus,
-    fragment: impl FnOnce() -> Value,
+    revision: &str,
+    rollout: u64,
+    fragment: Value,
 ) -> Result<(), Error> {
-    if fleet.status().rollout_id() == status.rollout_id() {
-        return Ok(());
-    }
-    let (api, name, number) =
-        (api(kubernetes, fleet), name(fleet, &status.revision), status.rollout_id().cast_signed());
+    let (api, name, number) = (api(kubernetes, fleet), name(fleet, revision), rollout.cast_signed());
     let mut metadata = fleet.child_metadata(name.clone());
-    metadata.labels.get_or_insert_default().insert(keys::REVISION.into(), status.revision.clone());
-    let wanted =
-        ControllerRevision { metadata, data: RawExtension(json!({"spec": fragment()})), revision: Some(number) };
+    metadata.labels.get_or_insert_default().insert(keys::REVISION.into(), revision.into());
+    let wanted = ControllerRevision { metadata, data: RawExtension(json!({"spec": fragment})), revision: Some(number) };
     match kubernetes.call("create", "controllerrevisions", api.create(&PostParams::default(), &wanted)).await {
         Err(error) if error.code() == Some(409) => {}
         created => return created.map(drop),
@@ -105,18 +101,25 @@ pub async fn store(
     Ok(())
 }
 
+/// Each with its revision, the last used first.
+pub async fn list(kubernetes: &Kubernetes, fleet: &Fleet) -> Result<Vec<(String, ControllerRevision)>, Error> {
+    let (api, own) = (api(kubernetes, fleet), ListParams::default().labels(&fleet.selector()));
+    let mut all = kubernetes.call("list", "controllerrevisions", api.list(&own)).await?.items;
+    all.retain(|stored| fleet.owns(&stored.metadata));
+    all.sort_by_key(|stored| Reverse(stored.revision));
+    Ok(all.into_iter().filter_map(|stored| Some((stored.labels().get(keys::REVISION)?.clone(), stored))).collect())
+}
+
 async fn prune(kubernetes: &Kubernetes, fleet: &Fleet, in_use: &BTreeSet<&str>) -> Result<(), Error> {
-    if fleet.status().rollout_id() <= u64::from(fleet.spec.revision_history_limit) + 1 {
+    if fleet.status().rollout_id() <= u64::from(fleet.spec.revision_history_limit) {
         return Ok(());
     }
-    let (api, own) = (api(kubernetes, fleet), ListParams::default().labels(&fleet.selector()));
-    let mut past = kubernetes.call("list", "controllerrevisions", api.list(&own)).await?.items;
-    past.retain(|stored| {
-        fleet.owns(&stored.metadata)
-            && stored.labels().get(keys::REVISION).is_some_and(|revision| !in_use.contains(revision.as_str()))
-    });
-    past.sort_by_key(|stored| Reverse(stored.revision));
-    for stored in past.iter().skip(fleet.spec.revision_history_limit as usize) {
+    let (api, all) = (api(kubernetes, fleet), list(kubernetes, fleet).await?);
+    for (_, stored) in all
+        .iter()
+        .filter(|(revision, _)| !in_use.contains(revision.as_str()))
+        .skip(fleet.spec.revision_history_limit as usize)
+    {
         let (name, params) = (stored.name_any(), DeleteParams::default());
         kubernetes.call("delete", "controllerrevisions", api.delete_opt(&name, &params)).await?;
     }

@@ -1,7 +1,7 @@
 //! The three timeouts.
 
 use super::{
-    EventKind, Signal, breaker,
+    EventKind, Obstacle, Signal, breaker,
     pass::{Pass, Turn},
     standing::{Pending, Trial},
     wait::Wait,
@@ -37,6 +37,15 @@ pub fn tick(pass: &mut Pass<'_>, wait: &Wait) -> Result<(), Turn> {
     Ok(())
 }
 
+/// Someone else has to act, so no timeout runs.
+pub fn stand_still(pass: &mut Pass<'_>, obstacle: &Obstacle) -> Wait {
+    if pass.run().is_active() && pass.run().clock.activity != Activity::Resting {
+        book(pass);
+        pass.run_mut().clock.activity = Activity::Resting;
+    }
+    Wait::Obstacle(obstacle.clone())
+}
+
 /// Gives a new batch or phase the whole of batchTimeout and blockedTimeout.
 pub fn restart(pass: &mut Pass<'_>) {
     book(pass);
@@ -64,7 +73,7 @@ fn has_run_out(pass: &mut Pass<'_>, limit: Duration, spent: Duration) -> bool {
     let mut deadline = since + limit.saturating_sub(spent);
     if watching_since > pass.run().phase_since {
         // The operator was away. It fails no rollout for that before it has had the time to check again.
-        deadline = deadline.max(watching_since + health.checking_time() + health.warmup + health.interval);
+        deadline = deadline.max(watching_since + health.checking_time() + health.warmup() + health.interval);
     }
     pass.reached(deadline)
 }

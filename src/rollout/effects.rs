@@ -81,7 +81,7 @@ fn admissions(pass: &Pass<'_>) -> Vec<Action> {
             Admission::Withdrawn { .. } if member.current && !pass.rollout.left_as_is => true,
             Admission::Withdrawn { .. } => {
                 let needed = lacking > 0 || member.role == Role::Spare;
-                lacking = lacking.saturating_sub(1);
+                lacking = lacking.saturating_sub(member.instance.units());
                 needed
             }
         };

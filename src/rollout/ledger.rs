@@ -2,7 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Life, LogState, pass::Pass, progress, roster::Role};
+use super::{
+    Life, LogState,
+    pass::Pass,
+    progress,
+    roster::{Member, Role},
+};
 use crate::api::{Departure, DepartureReason, Launch};
 
 // These keep status small however large the fleet. What does not fit is decided in a later pass.
@@ -64,10 +69,17 @@ pub fn take_back_excess(pass: &mut Pass<'_>) {
 }
 
 impl Pass<'_> {
+    /// How many more units could be launched if only these existed.
+    pub fn room_beside(&self, which: impl Fn(&Member<'_>) -> bool) -> u32 {
+        let requested = self.roster.count(|member| member.instance.life == Life::Requested);
+        let seen = self.roster.count(|member| which(member) && member.instance.life != Life::Requested);
+        self.observed.weights.fitting(self.bounds.ceiling.saturating_sub(seen)).saturating_sub(requested)
+    }
+
     /// Launches as many as the ceiling allows.
     pub fn launch(&mut self, revision: &str, wanted: u32) {
-        let room = self.bounds.ceiling.saturating_sub(self.roster.total());
-        let count = (wanted.min(room) as usize).min(MOST_LAUNCHES.saturating_sub(self.status.launching.len()));
+        let count = (wanted.min(self.room_beside(|member| member.role != Role::Standby)) as usize)
+            .min(MOST_LAUNCHES.saturating_sub(self.status.launching.len()));
         for _ in 0..count {
             let launch = self.number(revision);
             self.status.launching.push(launch);

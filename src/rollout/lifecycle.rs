@@ -11,6 +11,7 @@ pub fn follow_spec(pass: &mut Pass<'_>) {
     let refresh = pass.input.requests.refresh.as_ref();
     if rollout.id == 0 {
         pass.status.handled = pass.input.requests.clone();
+        pass.status.stable_revision.clone_from(&pass.observed.baseline);
         start(pass, 0);
     } else if rollout.run.revision != pass.observed.revision {
         let refreshed = refresh.is_some() && refresh != pass.status.handled.refresh.as_ref();

@@ -26,16 +26,17 @@ mod wait;
 use jiff::Timestamp;
 
 pub use self::{
-    bounds::Bounds,
-    observation::{Admission, Instance, Life, LogState, Observation, Refusal, Signal},
+    bounds::{Bounds, Weights},
+    observation::{Admission, Instance, Life, LogState, Observation, Obstacle, Refusal, Signal, Sizing},
     output::{Action, Check, Event, EventKind, Plan},
+    report::barred,
     streak::{AlarmReading, Reading, Streak},
 };
 use self::{
     pass::{Pass, Turn},
     wait::Wait,
 };
-use crate::api::{FleetSpec, FleetStatus, Requests};
+use crate::api::{Defaults, FleetSpec, FleetStatus, Requests};
 
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
@@ -48,14 +49,20 @@ pub struct Input<'a> {
 }
 
 pub fn plan(input: Input<'_>) -> Plan {
-    let mut pass = Pass::new(input);
+    let spec =
+        (input.observed.defaults != Defaults::default()).then(|| input.spec.with_defaults(input.observed.defaults));
+    let mut pass = Pass::new(Input { spec: spec.as_ref().unwrap_or(input.spec), ..input });
     ledger::settle(&mut pass);
     lifecycle::follow_spec(&mut pass);
     requests::handle(&mut pass);
     let wait = loop {
         pass.muster();
         ledger::take_back_excess(&mut pass);
-        let outcome = if pass.run().is_active() { step(&mut pass) } else { Ok(upkeep::tend(&mut pass)) };
+        let outcome = match (&input.observed.obstacle, pass.run().is_active()) {
+            (Some(obstacle), _) => Ok(clock::stand_still(&mut pass, obstacle)),
+            (None, true) => step(&mut pass),
+            (None, false) => Ok(upkeep::tend(&mut pass)),
+        };
         match outcome {
             Ok(wait) => break wait,
             Err(Turn::Again) => {}
@@ -63,7 +70,7 @@ pub fn plan(input: Input<'_>) -> Plan {
             Err(Turn::Failed(cause, message)) => lifecycle::fail(&mut pass, cause, &message),
         }
     };
-    let actions = effects::actions(&mut pass);
+    let actions = if input.observed.obstacle.is_some() { Vec::new() } else { effects::actions(&mut pass) };
     report::finish(pass, &wait, actions)
 }
 

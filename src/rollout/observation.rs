@@ -7,15 +7,23 @@ use std::{
 
 use jiff::Timestamp;
 
-use super::{AlarmReading, Streak};
+use super::{AlarmReading, Streak, Weights};
+use crate::api::{Defaults, InstanceSummary};
 
 /// Must include the effect of every action that was carried out: the planner cannot tell a stale view.
 #[derive(Clone, Debug, Default)]
 pub struct Observation {
     /// The revision that spec asks for.
     pub revision: String,
-    /// How many instances should serve.
+    /// The revision that the instances ran before the Fleet existed, if there is one to go back to.
+    pub baseline: Option<String>,
+    /// How many capacity units should serve.
     pub size: u32,
+    pub sizing: Sizing,
+    pub weights: Weights,
+    pub defaults: Defaults,
+    /// While there is one, nothing is launched, withdrawn or terminated.
+    pub obstacle: Option<Obstacle>,
     pub selector: String,
     pub instances: Vec<Instance>,
     /// Launches and updates that the platform last refused, by revision.
@@ -32,6 +40,26 @@ pub struct Observation {
     pub watching_since: Timestamp,
 }
 
+/// Who keeps the fleet at its size while no run is active.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(not(feature = "aws"), allow(dead_code, reason = "only an Auto Scaling group has a size of its own"))]
+pub enum Sizing {
+    #[default]
+    Operator,
+    /// The operator does, and must give back any surplus even after a failure that is left as it is.
+    OnLoan,
+    Platform,
+}
+
+/// Something outside the Fleet that a person has to put right.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Obstacle {
+    /// The reason of a condition, which every release is held to.
+    pub reason: &'static str,
+    /// What is wrong, and what to do.
+    pub message: String,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Instance {
     pub id: String,
@@ -39,6 +67,8 @@ pub struct Instance {
     /// The serial of its launch or, if it has had one, of its last update in place.
     pub serial: u64,
     pub launch_serial: u64,
+    /// Its capacity units, if it is not one.
+    pub weight: Option<u32>,
     pub zone: String,
     pub address: Option<IpAddr>,
     pub created_at: Timestamp,
@@ -52,6 +82,8 @@ pub struct Instance {
     pub fault: Option<String>,
     pub protected: bool,
     pub standby: bool,
+    /// It waits in a warm pool: on standby, and replaced last whatever the policy for standby is.
+    pub reserve: bool,
     pub signal: Option<Signal>,
     pub probe: Streak,
     pub metrics: Streak,
@@ -115,6 +147,10 @@ pub enum LogState {
 }
 
 impl Instance {
+    pub fn units(&self) -> u32 {
+        self.weight.unwrap_or(1)
+    }
+
     pub fn is_ready(&self) -> bool {
         matches!(self.life, Life::Ready { .. })
     }
@@ -129,6 +165,21 @@ impl Instance {
     /// It does not serve now, but needs only a word from the operator, or has had it.
     pub fn is_idle(&self) -> bool {
         self.is_ready() && !self.serves() && matches!(self.admission, Admission::Withdrawn { .. } | Admission::Admitted)
+    }
+
+    pub fn summary(&self) -> InstanceSummary {
+        let state = match (&self.life, self.admission) {
+            (Life::Stopping, _) => "Stopping",
+            _ if self.is_broken() => "Failed",
+            _ if self.serves() => "Serving",
+            _ if self.standby => "Standby",
+            (Life::Requested | Life::Unplaced(_), _) => "Unplaced",
+            (Life::Starting, _) => "Starting",
+            (_, Admission::Withdrawn { .. }) => "Withdrawn",
+            (Life::Ready { .. }, _) => "Ready",
+            _ => "Unready",
+        };
+        InstanceSummary { id: self.id.clone(), revision: self.revision.clone(), state: state.into() }
     }
 
     pub fn is_broken(&self) -> bool {

@@ -67,6 +67,7 @@ pub enum EventKind {
     NoRoomToRoll,
     NoCapacity,
     InstancesBlocking,
+    Obstructed,
     RequestRefused,
 }
 
@@ -82,6 +83,7 @@ impl EventKind {
                 | Self::NoRoomToRoll
                 | Self::NoCapacity
                 | Self::InstancesBlocking
+                | Self::Obstructed
                 | Self::RequestRefused
         )
     }

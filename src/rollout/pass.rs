@@ -39,7 +39,7 @@ impl<'a> Pass<'a> {
             spec: input.spec,
             observed: input.observed,
             now: input.now,
-            bounds: Bounds::new(&input.spec.strategy, input.observed.size),
+            bounds: Bounds::new(&input.spec.strategy, input.observed.size, input.observed.weights),
             rollout: status.rollout.take().unwrap_or_default(),
             status,
             roster: Roster::default(),

@@ -8,9 +8,10 @@ use super::{
     roster::{Member, Role},
     standing::{Pending, Trial, short_of},
     strategy,
+    victims::Fit,
     wait::Wait,
 };
-use crate::api::{Checkpoint, Duration, Gate, Handling, Phase};
+use crate::api::{Checkpoint, DepartureReason, Duration, Gate, Handling, Phase};
 
 /// Either moves the run on, or says what holds it. `None` means that it is up to the instances.
 pub fn advance(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
@@ -148,9 +149,15 @@ fn at_checkpoint(pass: &mut Pass<'_>, Checkpoint { percent, delay }: Checkpoint)
 fn blockers(pass: &Pass<'_>) -> Option<Wait> {
     let strategy = &pass.spec.strategy;
     let first = |role, handling| {
-        let mut blocking = pass.roster.iter().filter(move |member| member.role == role && !member.current);
+        let mut blocking =
+            pass.roster.iter().filter(move |member| member.role == role && !member.current && !member.instance.reserve);
         let id = blocking.next().filter(|_| handling == Handling::Wait)?.instance.id.clone();
-        Some(Wait::Blocked { id, others: blocking.count(), standby: role == Role::Standby })
+        Some(Wait::Blocked {
+            id,
+            others: blocking.count(),
+            standby: role == Role::Standby,
+            annotated: pass.spec.pods.is_some(),
+        })
     };
     first(Role::Pinned, strategy.protected_instances).or_else(|| first(Role::Standby, strategy.standby_instances))
 }
@@ -214,16 +221,26 @@ fn baking(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
 
 fn finishing(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
     let unwanted = |pass: &Pass<'_>, member: &Member<'_>| {
-        member.role == Role::Standby && !member.current && pass.spec.strategy.standby_instances == Handling::Replace
+        let replace = member.instance.reserve || pass.spec.strategy.standby_instances == Handling::Replace;
+        member.role == Role::Standby && !member.current && replace
     };
     let floor_holds = pass.roster.healthy() >= pass.bounds.floor;
-    pass.discard(|pass, member| unwanted(pass, member) && (floor_holds || !member.instance.serves()));
+    pass.discard(|pass, member| {
+        unwanted(pass, member) && !member.instance.reserve && (floor_holds || !member.instance.serves())
+    });
+    if !pass.roster.iter().any(|member| member.is_departing() || member.role == Role::Old) {
+        let reserves =
+            pass.roster.iter().enumerate().filter(|(_, member)| unwanted(pass, member) && member.instance.reserve);
+        let batch: Vec<_> = reserves.map(|(position, _)| position).take(pass.bounds.batch as usize).collect();
+        pass.terminate(&batch, DepartureReason::Discarded);
+    }
     let lingers = |member: &Member<'_>| {
         let surplus = member.role == Role::Spare && !(member.current && member.instance.protected);
         member.is_departing() || member.role == Role::Old || surplus || unwanted(pass, member)
     };
     // A surplus of new instances is retired here too, unless it is protected.
-    let surplus = pass.choose(pass.count(Role::New).saturating_sub(pass.slots()), |member| member.role == Role::New);
+    let surplus =
+        pass.choose(pass.count(Role::New).saturating_sub(pass.slots()), Fit::Within, |member| member.role == Role::New);
     if pass.proven() < pass.slots() || !surplus.is_empty() || pass.roster.iter().any(lingers) {
         return Ok(None);
     }

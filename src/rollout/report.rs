@@ -1,9 +1,12 @@
 //! The parts of status that are for people and tools: counts, the reason, and conditions.
 
+use jiff::Timestamp;
+
 use super::{
-    Action, EventKind, Life, Plan, breaker, effects, lifecycle, pass::Pass, progress, roster::Member, wait::Wait,
+    Action, Event, EventKind, Life, Obstacle, Plan, breaker, effects, lifecycle, pass::Pass, progress, roster::Member,
+    wait::Wait,
 };
-use crate::api::{Condition, Phase, RolloutState, Run};
+use crate::api::{Condition, FleetStatus, Phase, RolloutState, Run};
 
 pub fn finish(mut pass: Pass<'_>, wait: &Wait, actions: Vec<Action>) -> Plan {
     if let Some(due) = pass.roster.iter().filter(|member| member.stays()).filter_map(|member| member.standing.due).min()
@@ -80,7 +83,8 @@ fn reason(pass: &Pass<'_>, wait: &Wait) -> String {
 /// Some waits need a person. Each is announced as it begins.
 fn warn(pass: &mut Pass<'_>, wait: &Wait) {
     let kinds = [EventKind::NoRoomToRoll, EventKind::NoCapacity, EventKind::InstancesBlocking];
-    let Some(kind) = kinds.into_iter().find(|kind| kind.to_string() == wait.reason()) else { return };
+    let named = kinds.into_iter().find(|kind| kind.to_string() == wait.reason());
+    let Some(kind) = named.or(matches!(wait, Wait::Obstacle(_)).then_some(EventKind::Obstructed)) else { return };
     let before = pass.input.status;
     let announced = before.conditions.iter().any(|condition| condition.reason == wait.reason())
         || before.rollout_state_reason == pass.status.rollout_state_reason;
@@ -91,18 +95,7 @@ fn warn(pass: &mut Pass<'_>, wait: &Wait) {
 
 /// As kstatus and Flux read them: `Reconciling` and `Stalled` are there only while true, and never together.
 fn conditions(pass: &Pass<'_>, wait: &Wait) -> Vec<Condition> {
-    let condition = |kind: &str, holds: bool, reason: &str, message: &str| {
-        let status = if holds { "True" } else { "False" };
-        let before = pass.input.status.conditions.iter().find(|before| before.kind == kind && before.status == status);
-        Condition {
-            kind: kind.into(),
-            status: status.into(),
-            reason: reason.into(),
-            message: message.into(),
-            observed_generation: pass.input.generation,
-            last_transition_time: before.map_or(whole_seconds(pass.now), |before| before.last_transition_time),
-        }
-    };
+    let condition = condition_maker(pass.input.status, pass.input.generation, pass.now);
     let (run, message) = (&pass.rollout.run, &pass.status.rollout_state_reason);
     let unready =
         |kind, reason: &str| vec![condition("Ready", false, reason, message), condition(kind, true, reason, message)];
@@ -121,7 +114,47 @@ fn conditions(pass: &Pass<'_>, wait: &Wait) -> Vec<Condition> {
     conditions
 }
 
-/// Kubernetes' own conditions have no fractions, and some clients expect that.
-fn whole_seconds(time: jiff::Timestamp) -> jiff::Timestamp {
-    jiff::Timestamp::from_second(time.as_second()).unwrap_or(time)
+/// The status of a Fleet whose instances cannot be seen. What is remembered of its rollout is left as it is.
+pub fn barred(before: &FleetStatus, generation: i64, obstacle: &Obstacle, now: Timestamp) -> (FleetStatus, Event) {
+    let (condition, message) =
+        (condition_maker(before, generation, now), format!("Nothing can be done: {}", obstacle.message));
+    let mut conditions = vec![
+        condition("Ready", false, obstacle.reason, &message),
+        condition("Stalled", true, obstacle.reason, &message),
+    ];
+    conditions.extend(before.condition("Available").cloned());
+    // The last verdict may be on another revision than the one now in spec.
+    let rollout_state =
+        before.rollout_state.filter(|_| before.observed_generation == generation).or(Some(RolloutState::InProgress));
+    let status = FleetStatus {
+        observed_generation: generation,
+        rollout_state,
+        rollout_state_reason: message.clone(),
+        conditions,
+        ..before.clone()
+    };
+    (status, Event { kind: EventKind::Obstructed, message })
+}
+
+fn condition_maker(
+    before: &FleetStatus,
+    generation: i64,
+    now: Timestamp,
+) -> impl Fn(&str, bool, &str, &str) -> Condition {
+    // Kubernetes' own conditions have no fractions of a second, and some clients expect that.
+    let now = Timestamp::from_second(now.as_second()).unwrap_or(now);
+    move |kind, holds, reason, message| {
+        let status = if holds { "True" } else { "False" };
+        Condition {
+            kind: kind.into(),
+            status: status.into(),
+            reason: reason.into(),
+            message: message.into(),
+            observed_generation: generation,
+            last_transition_time: before
+                .condition(kind)
+                .filter(|before| before.status == status)
+                .map_or(now, |before| before.last_transition_time),
+        }
+    }
 }

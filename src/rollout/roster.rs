@@ -106,9 +106,9 @@ impl<'a> Roster<'a> {
         roster
     }
 
-    /// All counting goes through here.
+    /// In capacity units.
     pub fn count(&self, which: impl Fn(&Member<'a>) -> bool) -> u32 {
-        self.iter().filter(|member| which(member)).count().try_into().unwrap_or(u32::MAX)
+        self.iter().filter(|member| which(member)).map(|member| member.instance.units()).sum()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Member<'a>> {
@@ -126,13 +126,14 @@ impl<'a> Roster<'a> {
 
     /// The youngest, so that the instances which were there before are the ones that remain.
     fn name_spares(&mut self, size: u32) {
-        let surplus = self.count(Member::stays).saturating_sub(size) as usize;
+        let mut surplus = self.count(Member::stays).saturating_sub(size);
         let mut candidates: Vec<_> = (self.members.iter_mut())
             .filter(|member| matches!(member.role, Role::New | Role::Old) && !member.is_updating())
             .collect();
         candidates.sort_by_key(|member| (member.instance.protected, Reverse(member.instance.launch_serial)));
-        for member in candidates.into_iter().take(surplus) {
-            member.role = Role::Spare;
+        for member in candidates {
+            let Some(left) = surplus.checked_sub(member.instance.units()) else { break };
+            (member.role, surplus) = (Role::Spare, left);
         }
     }
 

@@ -145,7 +145,7 @@ impl Judge<'_> {
             if streak.passes < health.consecutive_checks || !recounted {
                 return Some(short_of(streak));
             }
-            if health.warmup > Duration::ZERO && last < first.max(since) + health.warmup {
+            if health.warmup() > Duration::ZERO && last < first.max(since) + health.warmup() {
                 return Some(if streak.setback.is_some() { short_of(streak) } else { Pending::Warmup });
             }
         }
@@ -153,7 +153,7 @@ impl Judge<'_> {
         if !self.reached(counted_from(since) + health.checking_time()) {
             return Some(Pending::Checks);
         }
-        (!self.reached(since + health.warmup)).then_some(Pending::Warmup)
+        (!self.reached(since + health.warmup())).then_some(Pending::Warmup)
     }
 
     fn failure(&mut self) -> Option<String> {
@@ -167,11 +167,11 @@ impl Judge<'_> {
         if health.gate == Gate::Time || health.ignore {
             return None;
         }
-        let graced_until = instance.started_at? + health.grace_period;
+        let graced_until = instance.started_at? + health.grace_period();
         let streak_time = health.interval.times(FAILURES_IN_A_ROW - 1);
         // With no grace period to go by, an instance that has never passed may still be starting.
-        let has_deadline = health.grace_period > Duration::ZERO;
-        let late = || format!("it did not serve within its grace period of {}", health.grace_period);
+        let has_deadline = health.grace_period() > Duration::ZERO;
+        let late = || format!("it did not serve within its grace period of {}", health.grace_period());
         match instance.life {
             Life::Starting if has_deadline && self.reached(graced_until) => return Some(late()),
             Life::Unready { since } if self.reached(since.max(graced_until) + streak_time) => {

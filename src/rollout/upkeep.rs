@@ -1,7 +1,7 @@
 //! Scaling and healing.
 
 use super::{
-    Instance, Life,
+    Instance, Life, Sizing,
     pass::Pass,
     roster::{Member, Role, is_abandoned},
     victims,
@@ -14,13 +14,16 @@ const SHORTEST_LIFE: Duration = Duration::seconds(10);
 
 /// Keeps the fleet at its size, on the stable revision, while no run is active.
 pub fn tend(pass: &mut Pass<'_>) -> Wait {
+    if pass.observed.sizing == Sizing::Platform {
+        return if pass.roster.healthy() >= pass.bounds.size { Wait::Nothing } else { Wait::for_instances(pass) };
+    }
     if pass.input.status.desired_replicas != pass.bounds.size {
         pass.rollout.left_as_is = false;
     }
     clear_out(pass);
     victims::reprieve(pass);
     let size = pass.bounds.size;
-    if !pass.rollout.left_as_is {
+    if !pass.rollout.left_as_is || pass.observed.sizing == Sizing::OnLoan {
         pass.retire(pass.roster.count(Member::stays).saturating_sub(size), Member::stays);
     }
     let useful = pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));

@@ -35,19 +35,31 @@ fn worth(member: &Member<'_>) -> Worth {
     }
 }
 
+/// What to do when weights do not add up to what is wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fit {
+    Within,
+    AtLeast,
+}
+
 /// It can go whatever the floor is.
 pub fn costs_nothing(member: &Member<'_>) -> bool {
     worth(member) <= Worth::NotServing
 }
 
 impl<'a> Pass<'a> {
-    /// Up to `wanted` positions in the roster, as many as the floor allows.
-    pub fn choose(&self, wanted: u32, among: impl Fn(&Member<'a>) -> bool) -> Vec<usize> {
+    /// The positions in the roster of `wanted` units, or of as many as the floor allows.
+    pub fn choose(&self, wanted: u32, fit: Fit, among: impl Fn(&Member<'a>) -> bool) -> Vec<usize> {
         if wanted == 0 {
             return Vec::new();
         }
-        // Counting up from the oldest in each zone, and taking the highest counts first, leaves the zones even.
+        // Counting up from the oldest in each zone, and taking the highest counts first, leaves the zones even. A tie
+        // goes to the zone with the fewest replacements, because the next launch goes where there is room.
         let mut depths: HashMap<&str, u32> = HashMap::new();
+        let mut others: HashMap<&str, u32> = HashMap::new();
+        for other in self.roster.iter().filter(|member| member.stays() && !among(member)) {
+            *others.entry(&other.instance.zone).or_default() += 1;
+        }
         let mut ranked = Vec::new();
         for (position, member) in self.roster.iter().enumerate().filter(|(_, member)| among(member)) {
             let instance = &member.instance;
@@ -58,20 +70,34 @@ impl<'a> Pass<'a> {
             let depth = depths.entry(&instance.zone).or_default();
             *depth += 1;
             let keep_longer = (self.is_stable(&instance.revision), instance.fault.is_none());
-            ranked.push((worth(member), keep_longer, Reverse(*depth), Reverse(position)));
+            ranked.push((
+                worth(member),
+                keep_longer,
+                Reverse(*depth),
+                others.get(instance.zone.as_str()).copied(),
+                Reverse(position),
+            ));
         }
         ranked.sort_unstable();
 
-        let mut healthy = self.roster.healthy();
-        let allowed = ranked.into_iter().take(wanted as usize).take_while(|(worth, ..)| {
-            healthy -= u32::from(*worth == Worth::Healthy);
-            *worth <= Worth::NotServing || healthy >= self.bounds.floor
-        });
-        allowed.map(|(.., Reverse(position))| position).collect()
+        let (mut healthy, mut taken, mut chosen) = (self.roster.healthy(), 0, Vec::new());
+        for (worth, .., Reverse(position)) in ranked {
+            let units = self.roster.members[position].instance.units();
+            if taken >= wanted || (fit == Fit::Within && taken + units > wanted) {
+                continue;
+            }
+            healthy -= if worth == Worth::Healthy { units } else { 0 };
+            if worth > Worth::NotServing && healthy < self.bounds.floor {
+                break;
+            }
+            taken += units;
+            chosen.push(position);
+        }
+        chosen
     }
 
     pub fn retire(&mut self, wanted: u32, among: impl Fn(&Member<'a>) -> bool) {
-        let victims = self.choose(wanted, among);
+        let victims = self.choose(wanted, Fit::Within, among);
         self.terminate(&victims, DepartureReason::Replaced);
     }
 
@@ -123,9 +149,9 @@ pub fn reprieve(pass: &mut Pass<'_>) {
             usable && instance.is_idle() && !parked && healthy + returning < floor
         };
         if claimed || wanted || needed {
-            vacancies -= u32::from(wanted);
-            healthy += u32::from(usable && member.standing.healthy);
-            returning += u32::from(usable && instance.is_idle());
+            vacancies = vacancies.saturating_sub(instance.units() * u32::from(wanted));
+            healthy += instance.units() * u32::from(usable && member.standing.healthy);
+            returning += instance.units() * u32::from(usable && instance.is_idle());
             reprieved.insert(instance.id.clone());
         }
     }

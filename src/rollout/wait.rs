@@ -5,7 +5,7 @@ use std::fmt;
 use jiff::Timestamp;
 
 use super::{
-    Bounds,
+    Bounds, Obstacle,
     pass::Pass,
     roster::{Member, Role},
     standing::Pending,
@@ -21,11 +21,12 @@ pub enum Wait {
     Rest { until: Timestamp },
     Bake { until: Timestamp },
     Alarm { name: String, trouble: Option<String> },
-    Blocked { id: String, others: usize, standby: bool },
+    Blocked { id: String, others: usize, standby: bool, annotated: bool },
     Drain { id: String },
     Stop { id: String },
     Floor { healthy: u32, floor: u32 },
     NoRoom(Bounds),
+    Obstacle(Obstacle),
 }
 
 impl Wait {
@@ -47,7 +48,7 @@ impl Wait {
             .or_else(|| worst(&|member| member.role == Role::Spare))
             .or_else(departure)
             .or_else(|| {
-                (pass.run().is_active() && bounds.room() == 0 && healthy >= bounds.floor)
+                (pass.run().is_active() && pass.count(Role::Old) > 0 && healthy >= bounds.floor)
                     .then_some(Self::NoRoom(bounds))
             })
             .or_else(|| worst(&Member::stays))
@@ -61,9 +62,12 @@ impl Wait {
     /// Which timeouts the time counts towards.
     pub fn activity(&self) -> Activity {
         match self {
-            Self::Nothing | Self::Paused | Self::Checkpoint { .. } | Self::Rest { .. } | Self::Bake { .. } => {
-                Activity::Resting
-            }
+            Self::Nothing
+            | Self::Obstacle(_)
+            | Self::Paused
+            | Self::Checkpoint { .. }
+            | Self::Rest { .. }
+            | Self::Bake { .. } => Activity::Resting,
             Self::Instance { pending, .. } => match pending {
                 Pending::Pause => Activity::Resting,
                 Pending::Update => Activity::Waiting,
@@ -80,6 +84,7 @@ impl Wait {
     pub fn reason(&self) -> &'static str {
         match self {
             Self::Paused => "Paused",
+            Self::Obstacle(obstacle) => obstacle.reason,
             Self::Checkpoint { until: None, .. } => "AwaitingPromotion",
             Self::Checkpoint { .. } => "AtCheckpoint",
             Self::Bake { .. } => "Baking",
@@ -100,6 +105,7 @@ impl fmt::Display for Wait {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Nothing => write!(f, "waiting for nothing"),
+            Self::Obstacle(obstacle) => write!(f, "held up: {}", obstacle.message),
             Self::Paused => write!(f, "paused; set spec.paused to false to go on"),
             Self::Instance { id, pending, checks } => describe(f, id, pending, *checks),
             Self::Checkpoint { percent, until: Some(until), .. } => {
@@ -118,14 +124,19 @@ impl fmt::Display for Wait {
             Self::Alarm { name, trouble: Some(why) } => {
                 write!(f, "waiting for alarm {name}, which could not be checked: {why}")
             }
-            Self::Blocked { id, others, standby } => {
+            Self::Blocked { id, others, standby, annotated } => {
                 let (state, key, field) = if *standby {
                     ("on standby", keys::STANDBY, "standby")
                 } else {
                     ("protected", keys::PROTECTED, "protected")
                 };
                 let others = if *others > 0 { format!(" and {others} more") } else { String::new() };
-                write!(f, "waiting for {id}{others}, {state}; remove the {key} annotation, ")?;
+                let remedy = match (annotated, standby) {
+                    (true, _) => format!("remove the {key} annotation"),
+                    (false, true) => "take it out of Standby".into(),
+                    (false, false) => "remove its scale-in protection".into(),
+                };
+                write!(f, "waiting for {id}{others}, {state}; {remedy}, ")?;
                 write!(f, "or set strategy.{field}Instances to Ignore or Replace")
             }
             Self::Drain { id } => write!(f, "waiting for {id} to drain"),
@@ -150,7 +161,7 @@ fn describe(f: &mut fmt::Formatter<'_>, id: &str, pending: &Pending, checks: u32
         Pending::CheckFailed(why) => write!(f, "waiting for {id}, which failed a check: {why}"),
         Pending::CheckUnknown(why) => write!(f, "waiting for {id}, which could not be checked: {why}"),
         Pending::Readiness => write!(f, "waiting for {id} to be ready"),
-        Pending::Signal => write!(f, "waiting for {id} to report success with the annotation {}", keys::SIGNAL),
+        Pending::Signal => write!(f, "waiting for {id} to report success in {}", keys::SIGNAL),
         Pending::Checks if checks == 1 => write!(f, "waiting for {id} to pass its check"),
         Pending::Checks => write!(f, "waiting for {id} to pass {checks} checks in a row"),
         Pending::Warmup => write!(f, "waiting for {id} to warm up"),

@@ -14,21 +14,21 @@ fn size(simulation: &Simulation) -> u32 {
 
 fn floor(simulation: &Simulation) -> u32 {
     let size = size(simulation);
-    match simulation.spec.strategy.min_healthy {
+    match simulation.spec.strategy.min_healthy() {
         Amount::Count(count) => count.min(size),
         Amount::Percent(percent) => (0..=size).find(|serving| serving * 100 >= size * percent).unwrap(),
     }
 }
 
-fn ceiling(simulation: &Simulation) -> u32 {
+fn ceiling(simulation: &Simulation, weight: u32) -> u32 {
     let (strategy, size) = (&simulation.spec.strategy, size(simulation));
-    let asked = match strategy.max_total {
+    let asked = match strategy.max_total() {
         Amount::Count(count) => count.max(size),
         Amount::Percent(percent) => size * percent / 100,
     };
-    match (strategy.kind, strategy.min_healthy, strategy.max_total) {
+    match (strategy.kind, strategy.min_healthy(), strategy.max_total()) {
         (StrategyType::Immutable | StrategyType::BlueGreen, ..) => asked.max(size + size),
-        (_, Amount::Percent(100), Amount::Percent(100)) => size + 1,
+        (_, Amount::Percent(100), Amount::Percent(100)) => size + weight,
         _ if strategy.surge_when_no_room && asked == floor(simulation) => size + 1,
         _ => asked,
     }
@@ -47,13 +47,19 @@ fn counts(simulation: &Simulation, machine: &Machine) -> bool {
     if !on_trial || health.ignore || health.gate == Gate::Time {
         return true;
     }
-    let needs = health.warmup.max(health.interval.times(health.consecutive_checks - 1));
+    let needs = health.warmup().max(health.interval.times(health.consecutive_checks - 1));
     let fails_probe = health.http.is_some() && (!machine.answers(now) || machine.has(Defect::Uncheckable));
     now >= machine.began + machine.release.startup + needs && !fails_probe
 }
 
 fn count(simulation: &Simulation, which: impl Fn(&Machine) -> bool) -> u32 {
-    simulation.world.machines.values().filter(|machine| which(machine)).count().try_into().unwrap()
+    simulation
+        .world
+        .machines
+        .values()
+        .filter(|machine| which(machine))
+        .map(|machine| machine.release.weight.unwrap_or(1))
+        .sum()
 }
 
 fn require(holds: bool, rule: &str) -> Result<(), String> {
@@ -64,6 +70,7 @@ fn require(holds: bool, rule: &str) -> Result<(), String> {
 pub fn action(simulation: &Simulation, action: &Action) -> Result<(), String> {
     let (status, machines) = (&simulation.status, &simulation.world.machines);
     match action {
+        Action::Launch(_) if simulation.world.unclaimed > 0 => Ok(()),
         Action::Launch(launch) => {
             require(status.launching.contains(launch), "write before acting")?;
             require(
@@ -71,7 +78,8 @@ pub fn action(simulation: &Simulation, action: &Action) -> Result<(), String> {
                 "a serial is launched once",
             )?;
             // A launch that was decided under a higher ceiling is not excused.
-            require(count(simulation, |machine| !machine.standby) < ceiling(simulation), "ceiling")?;
+            let weight = simulation.world.releases[&launch.revision].weight.unwrap_or(1);
+            require(count(simulation, |machine| !machine.standby) + weight <= ceiling(simulation, weight), "ceiling")?;
             may_run(simulation, &launch.revision, 0)
         }
         Action::Update(id, launch) => {

@@ -14,6 +14,7 @@ pub struct Release {
     pub startup: Duration,
     /// From ready to able to answer a request. Only a probe or a signal can tell.
     pub bootstrap: Duration,
+    pub weight: Option<u32>,
     pub defect: Option<Defect>,
     /// How many instances are spared the defect before it strikes.
     pub spared: u32,
@@ -115,6 +116,8 @@ impl Machine {
             revision: self.revision.clone(),
             serial: self.serial,
             launch_serial: self.launch_serial,
+            weight: self.release.weight,
+            reserve: false,
             zone: self.zone.clone(),
             address: None,
             created_at: self.created_at,

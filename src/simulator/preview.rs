@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::{Release, Simulation, Witness, World};
 use crate::{
     api::{Activity, Duration, FailurePolicy, FleetSpec, Health, Phase, RolloutState, Strategy, StrategyType},
-    rollout::{Admission, Bounds, Event, EventKind},
+    rollout::{Admission, Bounds, Event, EventKind, Weights},
 };
 
 const OLD: &str = "old";
@@ -86,12 +86,12 @@ impl Sample {
 /// Rolls `release` onto a fleet that is healthy on another revision, whose instances take as long to start.
 pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration) -> Preview {
     let spec = FleetSpec { replicas: Some(replicas), paused: false, ..spec.clone() };
-    let mut simulation = at_rest(&spec);
+    let mut simulation = at_rest(&spec, release.weight);
     simulation.world.shutdown = shutdown;
     simulation.world.releases = [(OLD.into(), Release { defect: None, ..release }), (NEW.into(), release)].into();
     (simulation.world.revision, simulation.spec) = (NEW.into(), spec);
 
-    let Bounds { floor, ceiling, .. } = Bounds::new(&simulation.spec.strategy, replicas);
+    let Bounds { floor, ceiling, .. } = Bounds::new(&simulation.spec.strategy, replicas, Weights::of(release.weight));
     let (strategy, fewest_serving, most_existing) = (simulation.spec.strategy.kind, replicas, replicas);
     let preview = Preview { strategy, replicas, floor, ceiling, fewest_serving, most_existing, ..Preview::default() };
     let mut recorder = Recorder { start: simulation.world.now, preview };
@@ -123,10 +123,17 @@ pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration
 }
 
 /// The fleet before the release. Its own first rollout is not in question, so it is given no gates to pass.
-fn at_rest(spec: &FleetSpec) -> Simulation {
+fn at_rest(spec: &FleetSpec, weight: Option<u32>) -> Simulation {
     let strategy = Strategy { drain_time: Duration::seconds(spec.needs_gate().into()), ..Strategy::default() };
     let plain = FleetSpec { strategy, health: Health::default(), failure: FailurePolicy::default(), ..spec.clone() };
-    let mut simulation = Simulation::new(plain, World { revision: OLD.into(), ..World::default() });
+    let mut simulation = Simulation::new(
+        plain,
+        World {
+            revision: OLD.into(),
+            releases: [(OLD.into(), Release { weight, ..Release::default() })].into(),
+            ..World::default()
+        },
+    );
     simulation.settle(&mut Recorder { start: simulation.world.now, preview: Preview::default() });
     simulation
 }
@@ -166,7 +173,7 @@ impl Witness for Recorder {
                     &mut sample.leaving
                 }
                 None => &mut sample.starting,
-            } += 1;
+            } += machine.release.weight.unwrap_or(1);
         }
         preview.timeline.pop_if(|last| last.at >= at);
         if preview.timeline.last().is_none_or(|last| last.layers() != sample.layers()) {

@@ -1,13 +1,13 @@
 //! The simulated platform: it answers as a provider would, and does as it is told.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use jiff::Timestamp;
 
 use super::machine::{Defect, Machine, Release};
 use crate::{
     api::{Duration, FleetSpec, Launch},
-    rollout::{Action, Admission, AlarmReading, Check, LogState, Observation, Reading, Refusal},
+    rollout::{Action, Admission, AlarmReading, Check, LogState, Observation, Reading, Refusal, Weights},
 };
 
 const ZONES: [&str; 3] = ["a", "b", "c"];
@@ -27,6 +27,10 @@ pub struct World {
     pub in_place_obstacle: Option<String>,
     pub machines: BTreeMap<String, Machine>,
     pub memory: Memory,
+    /// Launches that a heavier instance has made needless.
+    pub covered: BTreeSet<u64>,
+    /// Units of the last instance launched that no launch has claimed yet.
+    pub unclaimed: u32,
 }
 
 /// What the operator knows and does not store.
@@ -41,6 +45,7 @@ pub struct Memory {
 
 impl World {
     pub fn catch_up(&mut self) {
+        self.unclaimed = 0;
         self.machines.retain(|_, machine| machine.gone_at.is_none_or(|at| at > self.now));
     }
 
@@ -64,6 +69,8 @@ impl World {
             revision: self.revision.clone(),
             size: spec.replicas.unwrap_or(1),
             instances: self.machines.values().map(|machine| machine.observe(self.now)).collect(),
+            weights: Weights::of(self.releases.get(&self.revision).and_then(|release| release.weight)),
+            taken_serials: self.covered.clone(),
             refusals,
             in_place_obstacles: self
                 .releases
@@ -135,6 +142,11 @@ impl World {
     }
 
     fn launch(&mut self, spec: &FleetSpec, launch: &Launch) {
+        if self.unclaimed > 0 {
+            self.unclaimed -= 1;
+            self.covered.insert(launch.serial);
+            return;
+        }
         if self.quota.is_some_and(|quota| self.machines.len() >= quota) {
             let refusal =
                 Refusal { message: "the quota is used up".into(), invalid: false, retry_at: self.now + RETRY_AFTER };
@@ -148,6 +160,7 @@ impl World {
             admission: if spec.needs_gate() { Admission::Never } else { Admission::Automatic },
             ..self.boot(launch)
         };
+        self.unclaimed = machine.release.weight.unwrap_or(1) - 1;
         self.machines.insert(machine.id.clone(), machine);
     }
 

@@ -2,6 +2,8 @@
 
 #![allow(clippy::unwrap_used, clippy::wildcard_imports, reason = "all of this is test code")]
 
+#[cfg(feature = "aws")]
+mod ec2;
 mod pods;
 #[path = "../support/mod.rs"]
 #[allow(dead_code, reason = "the benchmarks use other parts of it")]

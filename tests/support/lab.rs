@@ -14,6 +14,8 @@ pub struct Lab {
     api: Api,
     pub folder: TempDir,
     pub operator: Option<Daemon>,
+    /// For the environment of each operator.
+    pub variables: Vec<(&'static str, String)>,
 }
 
 impl Deref for Lab {
@@ -56,7 +58,8 @@ impl Lab {
         api.create("serviceaccounts", &json!({"metadata": {"name": "operator"}})).await;
         let leases = json!({"apiGroups": ["coordination.k8s.io"], "resources": ["leases"], "verbs": ["get", "create", "update"]});
         api.create("roles", &json!({"metadata": {"name": "leases"}, "rules": [leases]})).await;
-        let lab = Self { api, folder: TempDir::new_in(cluster_path("")).unwrap(), operator: None };
+        let lab =
+            Self { api, folder: TempDir::new_in(cluster_path("")).unwrap(), operator: None, variables: Vec::new() };
         for (kind, name) in [("ClusterRole", "fleetroll-under-test"), ("Role", "leases")] {
             lab.create("rolebindings", &lab.binding(kind, name)).await;
         }
@@ -100,19 +103,12 @@ impl Lab {
 
     /// Starts one more operator, and does not wait for it.
     pub fn spawn(&self, arguments: &[&str]) -> Daemon {
-        self.spawn_with(arguments, &[])
-    }
-
-    pub fn spawn_with(&self, arguments: &[&str], variables: &[(&str, &str)]) -> Daemon {
         let (mut command, address) = (Command::new(fleetroll()), free_address());
         command
             .args(["run", "--listen", &address, "-n", &self.namespace])
             .args(arguments)
             .current_dir(self.folder.path());
-        Daemon::start(
-            command.env("KUBECONFIG", self.path("operator.kubeconfig")).envs(variables.iter().copied()),
-            address,
-        )
+        Daemon::start(command.env("KUBECONFIG", self.path("operator.kubeconfig")).envs(self.variables.clone()), address)
     }
 
     /// Kills the lab's operator if it has one, and starts another.

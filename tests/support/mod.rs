@@ -1,11 +1,13 @@
 //! What the end-to-end tests and the benchmarks share. All of it sees the operator from outside, as a user does.
 
 mod api;
+pub mod cloud;
 mod lab;
 mod load;
 mod process;
 mod prometheus;
 pub mod proxy;
+pub mod site;
 mod witness;
 
 use std::time::{Duration, Instant};

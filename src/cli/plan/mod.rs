@@ -60,8 +60,15 @@ pub fn main(args: &Args) -> Result<(), Failure> {
         .or(fleet.spec.replicas)
         .ok_or("the Fleet has no spec.replicas; give a size with --replicas".to_owned())?;
     let defect = args.fail_at.map(|_| defect(args, &fleet.spec)).transpose()?;
-    let release =
-        Release { startup: args.startup, defect, spared: args.fail_at.map_or(0, |nth| nth - 1), ..Release::default() };
+    // A group may launch any of its types. The heaviest leaves the least room.
+    let weight = fleet.spec.ec2.iter().flat_map(|ec2| &ec2.instance_types).filter_map(|kind| kind.weight).max();
+    let release = Release {
+        startup: args.startup,
+        weight,
+        defect,
+        spared: args.fail_at.map_or(0, |nth| nth - 1),
+        ..Release::default()
+    };
     let preview = preview::run(&fleet.spec, replicas, release, args.shutdown);
     if let Some(path) = args.svg.as_ref().filter(|_| !preview.no_room) {
         std::fs::write(path, svg::draw(fleet.name_text(), &preview))

@@ -99,7 +99,17 @@ impl Provider for Pods {
 
     async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error> {
         status.pods_version = Some(self.view.version.to_string());
-        revisions::store(&self.kubernetes, fleet, status, || json!({"pods": fleet.spec.pods})).await
+        if fleet.status().rollout_id() == status.rollout_id() {
+            return Ok(());
+        }
+        revisions::store(
+            &self.kubernetes,
+            fleet,
+            &status.revision,
+            status.rollout_id(),
+            json!({"pods": fleet.spec.pods}),
+        )
+        .await
     }
 
     async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), Error> {
@@ -170,8 +180,14 @@ impl Provider for Pods {
     }
 }
 
+/// The Fleet's Pods as they are now, for showing to people.
+pub async fn list(kubernetes: &Kubernetes, fleet: &Fleet) -> Result<Vec<Instance>, Error> {
+    let (records, _) = View::default().list(kubernetes, fleet).await?;
+    Ok(records.values().map(|record| record.instance.clone()).collect())
+}
+
 fn template(fleet: &Fleet) -> &Value {
-    &fleet.spec.pods.template
+    fleet.spec.pods.as_ref().map_or(&Value::Null, |pods| &pods.template)
 }
 
 fn launch_of(action: &Action) -> Option<&Launch> {

@@ -80,7 +80,7 @@ impl View {
         Ok(true)
     }
 
-    async fn list(&self, kubernetes: &Kubernetes, fleet: &Fleet) -> Result<(Records, u128), Error> {
+    pub async fn list(&self, kubernetes: &Kubernetes, fleet: &Fleet) -> Result<(Records, u128), Error> {
         let api: Api<Pod> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
         let (mut params, mut records) = (ListParams::default().labels(&fleet.selector()).limit(500), Records::new());
         loop {

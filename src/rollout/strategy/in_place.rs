@@ -8,7 +8,7 @@ use crate::{
         pass::{Pass, Turn},
         progress,
         roster::{Member, Role},
-        victims::costs_nothing,
+        victims::{Fit, costs_nothing},
     },
 };
 
@@ -24,7 +24,7 @@ impl Strategy for InPlace {
         let wanted = rolling::new_wanted(pass);
         let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(pass.slots() - wanted);
         if rolling::is_replacing(pass) {
-            let batch = pass.choose(doomed(pass), |member| member.role == Role::Old && !is_lost(member));
+            let batch = pass.choose(doomed(pass), Fit::AtLeast, |member| member.role == Role::Old && !is_lost(member));
             pass.update(&batch);
         }
         let updating = pass.count(Role::Old) > 0
@@ -65,7 +65,12 @@ fn is_lost(member: &Member<'_>) -> bool {
 /// Spares are launched only where the floor lets no instance out of service.
 fn most_spares(pass: &Pass<'_>) -> u32 {
     let bounds = pass.bounds;
-    if bounds.floor < bounds.size { 0 } else { bounds.batch.min(bounds.room()) }
+    let heaviest = pass.roster.iter().map(|member| member.instance.units()).max().unwrap_or(1);
+    if bounds.floor + heaviest <= bounds.size {
+        0
+    } else {
+        bounds.batch.next_multiple_of(heaviest.max(1)).min(bounds.ceiling - bounds.size)
+    }
 }
 
 /// A change that needs new instances makes the run a Rolling one.

@@ -2,12 +2,12 @@
 
 use super::Strategy;
 use crate::{
-    api::Phase,
+    api::{DepartureReason, Phase},
     rollout::{
         pass::Pass,
         progress,
         roster::{Member, Role},
-        victims::costs_nothing,
+        victims::{Fit, costs_nothing},
     },
 };
 
@@ -28,8 +28,12 @@ impl Strategy for Rolling {
             pass.retire(doomed(pass), |member| member.role == Role::Old && costs_nothing(member));
             // Terminate first, but only for the room that departures under way will not give.
             let missing = wanted.saturating_sub(pass.count(Role::New));
-            let excess = (pass.roster.count(Member::stays) + missing).saturating_sub(pass.bounds.ceiling);
-            pass.retire(excess.min(doomed(pass)), |member| member.role == Role::Old);
+            let lacking = missing.saturating_sub(pass.room_beside(|member| member.stays()));
+            let over =
+                if missing > 0 { pass.roster.count(Member::stays).saturating_sub(pass.bounds.ceiling) } else { 0 };
+            let victims =
+                pass.choose((lacking + over).min(doomed(pass)), Fit::AtLeast, |member| member.role == Role::Old);
+            pass.terminate(&victims, DepartureReason::Replaced);
         }
         fill(pass, wanted);
     }
@@ -72,7 +76,7 @@ fn earned(pass: &Pass<'_>, wanted: u32) -> u32 {
     let roster = &pass.roster;
     let proving = roster.iter().any(|member| member.is_awaited() && !member.lacks_capacity());
     let no_capacity = roster.iter().any(Member::is_awaited);
-    let no_room = pass.count(Role::New) < wanted && roster.count(Member::stays) >= pass.bounds.ceiling;
+    let no_room = pass.count(Role::New) < wanted && pass.room_beside(|member| member.stays()) == 0;
     let stuck = is_replacing(pass) && !proving && (no_capacity || no_room);
     if stuck && progress::unread_alarm(pass, None).is_none() { roster.count(Member::has_passed) } else { pass.proven() }
 }

@@ -160,3 +160,31 @@ fn status_stays_small_in_the_largest_fleet() {
     bench.simulation.pass(&mut bench.watch);
     assert_eq!((bench.status.launching.len(), bench.status.leaving.len()), (0, 1000));
 }
+
+/// The units of each revision that serve at the end, and the fewest and most instances on the way.
+fn weighed(size: u32, strategy: &Value, from: u32, to: u32) -> (usize, (usize, usize)) {
+    let mut bench =
+        Bench::empty(json!({"replicas": size, "strategy": strategy}), Release { weight: Some(from), ..GOOD });
+    bench.finish().release("v2", Release { weight: Some(to), ..GOOD }).finish();
+    assert_eq!((bench.state(), bench.existing("v1")), (RolloutState::Completed, 0), "{}", bench.reason());
+    (bench.serving("v2").len(), bench.extremes())
+}
+
+#[test]
+fn floor_and_ceiling_are_in_capacity_units() {
+    assert_eq!(weighed(8, &json!({"maxTotal": "150%"}), 1, 4), (2, (2, 9)));
+    assert_eq!(weighed(8, &json!({}), 4, 1).0, 8);
+    assert_eq!(weighed(8, &json!({"minHealthy": "50%", "maxTotal": "100%"}), 4, 2), (4, (1, 4)));
+    for kind in ["InPlace", "Immutable", "BlueGreen"] {
+        assert_eq!(weighed(8, &json!({"type": kind}), 2, 2).0, 4, "{kind}");
+    }
+}
+
+#[test]
+fn a_weight_as_large_as_the_fleet_does_not_take_everything_at_once() {
+    assert_eq!(weighed(4, &json!({"maxTotal": "100%"}), 4, 4), (1, (1, 2)));
+    let spec = json!({"replicas": 4, "strategy": {"minHealthy": "50%", "maxTotal": "100%"}});
+    let mut bench = Bench::empty(spec, Release { weight: Some(4), ..GOOD });
+    bench.finish().release("v2", Release { weight: Some(4), ..GOOD }).wait(3600).says("without room to roll");
+    assert_eq!(bench.serving("v1").len(), 1);
+}

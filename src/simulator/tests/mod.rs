@@ -23,7 +23,8 @@ const fn seconds(seconds: u64) -> Duration {
     Duration::seconds(seconds)
 }
 
-const GOOD: Release = Release { startup: seconds(10), bootstrap: Duration::ZERO, defect: None, spared: 0 };
+const GOOD: Release =
+    Release { startup: seconds(10), bootstrap: Duration::ZERO, weight: None, defect: None, spared: 0 };
 const CRASHES: Release = with(Defect::CrashesAfter(seconds(1)));
 
 const fn with(defect: Defect) -> Release {

@@ -82,6 +82,7 @@ fn releases() -> impl Strategy<Value = Release> {
         |(startup, bootstrap, defect, spared)| Release {
             startup: seconds(startup),
             bootstrap: seconds(bootstrap),
+            weight: None,
             defect,
             spared,
         },
@@ -193,10 +194,8 @@ fn misreading(input: Input<'_>, change: fn(&mut FleetSpec)) -> Plan {
 fn the_checker_catches_planners_that_are_broken_on_purpose() {
     type Planner = fn(Input<'_>) -> Plan;
     let broken: [(&str, Planner); 7] = [
-        ("floor", |input| misreading(input, |spec| spec.strategy.min_healthy = Amount::Percent(50))),
-        ("floor", |input| {
-            misreading(input, |spec| (spec.health.consecutive_checks, spec.health.warmup) = (1, Duration::ZERO))
-        }),
+        ("floor", |input| misreading(input, |spec| spec.strategy.min_healthy = Some(Amount::Percent(50)))),
+        ("floor", |input| misreading(input, |spec| (spec.health.consecutive_checks, spec.health.warmup) = (1, None))),
         ("ceiling", |input| misreading(input, |spec| spec.strategy.surge_when_no_room = true)),
         ("drain", |input| misreading(input, |spec| spec.strategy.drain_time = seconds(4))),
         ("checkpoint", |input| misreading(input, |spec| spec.strategy.checkpoints.clear())),

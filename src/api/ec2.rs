@@ -1,0 +1,135 @@
+//! `spec.ec2` and `status.ec2`.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Duration;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Ec2 {
+    /// The group's region, such as eu-west-1. It cannot change.
+    #[schemars(length(max = 32))]
+    pub region: String,
+    /// The name of an existing group, which must have the tag fleetroll.dev/fleet with the value NAMESPACE/NAME of
+    /// this Fleet. It cannot change.
+    #[schemars(length(min = 1, max = 255))]
+    pub auto_scaling_group: String,
+    /// What the instances are launched from.
+    pub launch_template: LaunchTemplate,
+    /// The instance types of a mixed instances policy. Left out, the group keeps the policy that it has, if any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 40))]
+    pub instance_types: Vec<InstanceType>,
+    /// A Systems Manager document that installs the app. It runs on each new instance, and InPlace runs it on the
+    /// instances that are there. It must be safe to run twice.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deploy: Option<Deploy>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct LaunchTemplate {
+    /// The template's name. Give this or id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 128))]
+    pub name: Option<String>,
+    /// The template's id. Give this or name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 64))]
+    pub id: Option<String>,
+    /// A number in quotes, $Latest or $Default (the default). An alias is pinned for the length of each rollout and
+    /// its rollback; when it has moved, another rollout starts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 18))]
+    pub version: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct InstanceType {
+    /// Such as m7i.large.
+    #[serde(rename = "type")]
+    #[schemars(length(min = 1, max = 64))]
+    pub name: String,
+    /// How many capacity units one instance is worth, for every type or for none. replicas, the floor, the ceiling
+    /// and the batch are then in those units.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 999))]
+    pub weight: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Deploy {
+    /// The document's name or ARN.
+    #[schemars(length(min = 1, max = 256))]
+    pub document: String,
+    /// The document's parameters, each a list of strings.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub parameters: BTreeMap<String, Vec<String>>,
+    /// How long the command may take on an instance, from PT1S to PT1H. No part of the revision. Default: PT10M.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout: Option<Duration>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Ec2Status {
+    /// The template and version that the revision in spec stands for.
+    pub launch_template: LaunchTemplate,
+    /// A hash of the spec.ec2 that launchTemplate was resolved from.
+    pub resolved_from: String,
+    /// The revision that the group should be launching. Empty for the template that it had before.
+    pub launches: Option<String>,
+    /// The group has been seen to launch that, so a difference is someone else's change.
+    pub confirmed: bool,
+    /// What the operator has to give back to the group.
+    pub borrowed: Option<Borrowed>,
+    /// Failed instances that the group itself replaced, and that have been counted.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub counted: Vec<String>,
+    /// New instances that are replaced once more, to leave the zones even. Chosen once for each rollout.
+    pub misplaced: Option<Vec<String>>,
+    /// The group's instances, up to 200. Those that do not serve come first.
+    pub instances: Vec<InstanceSummary>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct InstanceSummary {
+    /// The instance's id.
+    pub id: String,
+    /// The revision that it runs.
+    pub revision: String,
+    /// How it stands, in a word.
+    pub state: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Borrowed {
+    /// The group's own MinSize.
+    pub min_size: u32,
+    /// The group's own MaxSize.
+    pub max_size: u32,
+    /// The processes that the operator suspends. Those that the owner had suspended are not among them.
+    pub suspended: Vec<String>,
+    /// The template that the group had, to go back to if no revision is stable.
+    pub launch_template: Option<LaunchTemplate>,
+    /// The instance types that it had.
+    pub instance_types: Vec<InstanceType>,
+    /// The sizes that the operator's own calls may have left the group with. Any other is someone else's change.
+    pub expected: Expected,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Expected {
+    /// The least desired capacity.
+    pub least: u32,
+    /// The most desired capacity.
+    pub most: u32,
+    /// The MinSize that the operator has set, if it has.
+    pub min_size: Option<u32>,
+    /// The MaxSize that the operator has set, if it has.
+    pub max_size: Option<u32>,
+}

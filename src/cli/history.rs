@@ -1,0 +1,107 @@
+//! `fleetroll history` and `fleetroll undo`.
+
+use kube::api::{Patch, PatchParams};
+use serde_json::json;
+
+use super::{
+    Connection, Failure, Target,
+    output::{self, Output, span, table},
+};
+use crate::{
+    api::{Fleet, Outcome, Record, RolloutState},
+    provider::revisions,
+};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    output: Output,
+}
+
+pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+    let fleet = connection.session().await?.get(&args.target.name).await?;
+    let history = &fleet.status().history;
+    if history.is_empty() {
+        eprintln!("No rollout of {} has ended yet.", fleet.name_text());
+    }
+    let row = |Record { id, revision, outcome, reason, started_at, finished_at }: &Record| {
+        let outcome = format!("{outcome:?}").to_uppercase();
+        [
+            id.to_string(),
+            revision.clone(),
+            outcome,
+            format!("{started_at:.0}"),
+            span(*started_at, *finished_at),
+            reason.clone(),
+        ]
+    };
+    let as_text = || {
+        if history.is_empty() {
+            String::new()
+        } else {
+            table(["ROLLOUT", "REVISION", "OUTCOME", "STARTED", "TOOK", "REASON"], history.iter().map(row))
+        }
+    };
+    args.output.print(history, as_text)
+}
+
+#[derive(clap::Args)]
+pub struct Undo {
+    #[command(flatten)]
+    target: Target,
+    /// The revision, as `history` shows it [default: the last other one that COMPLETED]
+    #[arg(long, value_name = "REVISION")]
+    to: Option<String>,
+}
+
+pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
+    let session = connection.session().await?;
+    let fleet = session.get(&args.target.name).await?;
+    let (name, status) = (fleet.name_text(), fleet.status());
+    if Some(status.observed_generation) != fleet.metadata.generation && args.to.is_none() {
+        return Err(Failure::verdict(format!(
+            "the operator has yet to see the latest spec of {name}; try again, or name a revision with --to"
+        )));
+    }
+    let stable = status.stable_revision.as_ref().filter(|_| status.rollout_state != Some(RolloutState::Completed));
+    let completed =
+        status.history.iter().filter(|record| record.outcome == Outcome::Completed).map(|record| &record.revision);
+    let Some(wanted) =
+        args.to.as_ref().or(stable.into_iter().chain(completed).find(|revision| **revision != status.revision))
+    else {
+        return Err(Failure::verdict(format!("{name} has no earlier revision that completed")));
+    };
+    let stored = revisions::list(&session.kubernetes, &fleet).await?;
+    let Some(fragment) =
+        stored.iter().find(|(revision, _)| revision == wanted).and_then(|(_, stored)| revisions::fragment(stored))
+    else {
+        let kept: Vec<_> = stored.iter().map(|(revision, _)| revision.as_str()).collect();
+        return Err(Failure::verdict(format!(
+            "revision {wanted} of {name} is not kept; those that are: {}",
+            kept.join(", ")
+        )));
+    };
+    let field = if fleet.spec.pods.is_some() { "pods" } else { "ec2" };
+    let mut value = fragment[field].clone();
+    // It is no part of a revision.
+    if let (Some(timeout), true) =
+        (fleet.spec.ec2.as_ref().and_then(|ec2| ec2.deploy.as_ref()?.timeout), value["deploy"].is_object())
+    {
+        value["deploy"]["timeout"] = json!(timeout);
+    }
+    if json!(fleet.spec)[field] == value {
+        return Err(Failure::verdict(format!("revision {wanted} is already the one in the spec of {name}")));
+    }
+    let steps = json!([
+        {"op": "test", "path": "/metadata/generation", "value": fleet.metadata.generation},
+        {"op": "replace", "path": format!("/spec/{field}"), "value": value},
+    ]);
+    let patch = Patch::<()>::Json(serde_json::from_value(steps).map_err(|error| error.to_string())?);
+    session
+        .kubernetes
+        .call("patch", "fleets", session.api::<Fleet>().patch(name, &PatchParams::default(), &patch))
+        .await?;
+    output::text(&format!("{name} is going back to revision {wanted}. If Git holds this Fleet, revert it there too.\n"))
+}

@@ -1,0 +1,174 @@
+//! Reads settings from a document, and keeps track of those that nothing has read.
+
+use std::{cell::RefCell, collections::HashSet};
+
+use serde_json::Value;
+
+use crate::{
+    api::{Duration, Step, Violation},
+    cli::input::Document,
+};
+
+pub struct Source<'a> {
+    document: &'a Document,
+    taken: RefCell<HashSet<Vec<Step>>>,
+    /// The paths on the way to those taken.
+    entered: RefCell<HashSet<Vec<Step>>>,
+    notes: RefCell<Vec<String>>,
+}
+
+/// A place in the document, where there may be nothing.
+#[derive(Clone)]
+pub struct At<'a> {
+    source: &'a Source<'a>,
+    path: Vec<Step>,
+    pub value: &'a Value,
+    /// What to call it in a report, if its path does not say.
+    label: Option<String>,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(document: &'a Document) -> Self {
+        Self { document, taken: RefCell::default(), entered: RefCell::default(), notes: RefCell::default() }
+    }
+
+    pub fn root(&'a self) -> At<'a> {
+        At { source: self, path: Vec::new(), value: &self.document.value, label: None }
+    }
+
+    /// The notes, and a line for each largest part of the document from which nothing was taken.
+    pub fn report(&'a self) -> Vec<String> {
+        let mut pending = vec![self.root()];
+        while let Some(at) = pending.pop() {
+            if self.taken.borrow().contains(&at.path) || at.value.is_null() {
+                continue;
+            }
+            if self.entered.borrow().contains(&at.path) {
+                pending.extend(at.items().into_iter().chain(at.fields().into_iter().map(|(_, field)| field)).rev());
+            } else {
+                let names: Vec<_> =
+                    at.value.as_object().into_iter().flatten().map(|(name, _)| name.as_str()).take(12).collect();
+                let called = at.value["option_name"]
+                    .as_str()
+                    .or(at.value["kind"].as_str())
+                    .map_or_else(|| names.join(", "), String::from);
+                at.note(&if called.is_empty() {
+                    "not carried over".into()
+                } else {
+                    format!("not carried over ({called})")
+                });
+            }
+        }
+        self.notes.take()
+    }
+}
+
+impl<'a> At<'a> {
+    fn step(&self, step: Step, value: &'a Value) -> Self {
+        Self { source: self.source, path: [&self.path[..], &[step]].concat(), value, label: None }
+    }
+
+    pub fn get(&self, name: &str) -> Self {
+        self.step(Step::Field(name.into()), &self.value[name])
+    }
+
+    pub fn exists(&self) -> bool {
+        !self.value.is_null()
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        if self.exists() { self } else { other }
+    }
+
+    pub fn called(self, label: &str) -> Self {
+        Self { label: Some(label.into()), ..self }
+    }
+
+    pub fn items(&self) -> Vec<Self> {
+        self.value
+            .as_array()
+            .into_iter()
+            .flatten()
+            .enumerate()
+            .map(|(index, item)| self.step(Step::Index(index), item))
+            .collect()
+    }
+
+    pub fn fields(&self) -> Vec<(&'a str, Self)> {
+        self.value.as_object().into_iter().flatten().map(|(name, _)| (name.as_str(), self.get(name))).collect()
+    }
+
+    fn located(&self, message: &str) -> String {
+        let message = self.label.as_ref().map_or_else(|| message.into(), |label| format!("{label} {message}"));
+        self.source.document.locate(&Violation { path: self.path.clone(), message })
+    }
+
+    pub fn note(&self, message: &str) {
+        self.source.notes.borrow_mut().push(self.located(message));
+    }
+
+    /// Counts it as dealt with.
+    pub fn take(&self) -> &'a Value {
+        self.source.taken.borrow_mut().insert(self.path.clone());
+        self.source.entered.borrow_mut().extend((0..self.path.len()).map(|length| self.path[..length].to_vec()));
+        self.value
+    }
+
+    /// Numbers and booleans are text too, quoted or not. A reference to a parameter gives the parameter's default;
+    /// any other function gives nothing, and is reported.
+    pub fn text(&self) -> Result<Option<String>, String> {
+        let parameter =
+            self.value["Ref"].as_str().map(|name| (name, &self.source.document.value["Parameters"][name]["Default"]));
+        let value = match (self.take(), parameter) {
+            (_, Some((name, default))) if !default.is_null() => {
+                self.note(&format!("took the default of parameter {name}, {default}"));
+                default
+            }
+            (Value::Object(function), _) if function.keys().all(|name| name == "Ref" || name.starts_with("Fn::")) => {
+                self.note("not carried over, because its value is known only when the stack is deployed");
+                return Ok(None);
+            }
+            (value, _) => value,
+        };
+        match value {
+            Value::Null => Ok(None),
+            Value::String(text) => Ok(Some(text.trim().into())),
+            Value::Number(_) | Value::Bool(_) => Ok(Some(value.to_string())),
+            _ => Err(self.located("must be a single value")),
+        }
+    }
+
+    fn parsed<T>(&self, wanted: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, String> {
+        self.text()?
+            .map(|text| parse(&text).ok_or_else(|| self.located(&format!("must be {wanted}, not {text:?}"))))
+            .transpose()
+    }
+
+    pub fn number(&self) -> Result<Option<u32>, String> {
+        self.parsed("a whole number up to 2000000", |text| {
+            text.trim_end_matches(".0").parse().ok().filter(|number| *number <= 2_000_000)
+        })
+    }
+
+    pub fn flag(&self) -> Result<Option<bool>, String> {
+        self.parsed("true or false", |text| text.to_lowercase().parse().ok())
+    }
+
+    pub fn duration(&self) -> Result<Option<Duration>, String> {
+        self.parsed("a duration such as PT5M30S", |text| text.parse().ok())
+    }
+
+    pub fn seconds(&self) -> Result<Option<Duration>, String> {
+        Ok(self.number()?.map(|seconds| Duration::seconds(seconds.into())))
+    }
+
+    pub fn one_of(&self, choices: &[&'static str]) -> Result<Option<&'static str>, String> {
+        self.parsed(&format!("one of {}", choices.join(", ")), |text| {
+            choices.iter().copied().find(|choice| choice.eq_ignore_ascii_case(text))
+        })
+    }
+
+    pub fn refuse<T>(&self, message: &str) -> Result<T, String> {
+        Err(self.located(message))
+    }
+}

@@ -1,0 +1,107 @@
+//! `fleetroll status`.
+
+mod verdict;
+mod view;
+
+use std::io::{IsTerminal, stdout};
+
+use tokio::time::{Instant, sleep};
+
+use self::{
+    verdict::{Judge, Verdict},
+    view::View,
+};
+use super::{
+    Connection, Failure, Target,
+    connection::Session,
+    output::{self, Format, Output},
+};
+use crate::{api::Duration, provider::Error};
+
+const SUPERSEDED: u8 = 3;
+const TIMED_OUT: u8 = 4;
+const POLL: Duration = Duration::millis(500);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    /// Keep showing it as it changes
+    #[arg(short, long)]
+    watch: bool,
+    /// Wait for the verdict on the revision now in spec. Exits 0 if COMPLETED, 1 if FAILED (rolled back or not),
+    /// 3 if superseded and 4 if timed out
+    #[arg(long)]
+    wait: bool,
+    /// How long to wait [default: for ever]
+    #[arg(long, value_name = "DURATION", requires = "wait")]
+    timeout: Option<Duration>,
+    #[command(flatten)]
+    output: Output,
+}
+
+pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+    let session = connection.session().await?;
+    let mut fleet = session.get(&args.target.name).await?;
+    let (mut judge, mut shown) = (Judge::new(&fleet), String::new());
+    let deadline = args.timeout.map(|timeout| Instant::now() + timeout.to_std());
+    loop {
+        let verdict = judge.judge(&fleet);
+        let out_of_time = deadline.is_some_and(|deadline| deadline <= Instant::now());
+        let last = !(args.wait || args.watch)
+            || (args.wait && (out_of_time || !matches!(verdict, Verdict::Open | Verdict::RollingBack(_))));
+        show(args, &session, &fleet, last, &mut shown).await?;
+        if last {
+            return if args.wait { conclude(verdict, &fleet.status().rollout_state_reason) } else { Ok(()) };
+        }
+        sleep(POLL.to_std()).await;
+        match session.get(&args.target.name).await {
+            Ok(present) => fleet = present,
+            // A pipeline should outlast a restart of the API server.
+            Err(error) if !matches!(error, Error::Other(_)) && (error.is_unsure() || error.code() == Some(429)) => {
+                eprintln!("fleetroll: {error}; trying again")
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+fn conclude(verdict: Verdict, reason: &str) -> Result<(), Failure> {
+    match verdict {
+        Verdict::Completed => Ok(()),
+        Verdict::Failed(why) | Verdict::RollingBack(why) => Err(Failure::verdict(format!("the rollout failed: {why}"))),
+        Verdict::Superseded => Err(Failure {
+            code: SUPERSEDED,
+            message: "another revision was applied before this one had a verdict".into(),
+        }),
+        Verdict::Open => Err(Failure { code: TIMED_OUT, message: format!("timed out: {reason}") }),
+    }
+}
+
+async fn show(
+    args: &Args,
+    session: &Session,
+    fleet: &crate::api::Fleet,
+    last: bool,
+    shown: &mut String,
+) -> Result<(), Failure> {
+    let is_text = args.output.output == Format::Text;
+    let live = args.watch && is_text && stdout().is_terminal();
+    if is_text && !live && (args.wait || args.watch) {
+        let line = view::line(fleet);
+        return if std::mem::replace(shown, line.clone()) == line { Ok(()) } else { output::text(&line) };
+    }
+    let version = fleet.metadata.resource_version.clone().unwrap_or_default();
+    if !(live || last || (args.watch && std::mem::replace(shown, version.clone()) != version)) {
+        return Ok(());
+    }
+    let view = View::new(session, fleet).await?;
+    if live {
+        // Each line is overwritten and the rest cleared, which does not flicker as clearing first would.
+        return output::text(&format!("\x1b[H{}\x1b[J", view.draw(Some(30)).replace('\n', "\x1b[K\n")));
+    }
+    if args.watch && args.output.output == Format::Yaml {
+        output::text("---\n")?;
+    }
+    args.output.print(&view, || view.draw(None))
+}

@@ -1,0 +1,98 @@
+//! What became of the revision that was in spec when a wait began.
+
+use crate::api::{Fleet, Outcome, Phase, RolloutState};
+
+#[derive(Debug, PartialEq)]
+pub enum Verdict {
+    Open,
+    Completed,
+    /// It has failed, and its rollback has yet to end.
+    RollingBack(String),
+    Failed(String),
+    Superseded,
+}
+
+pub struct Judge {
+    began_with: Box<Fleet>,
+    /// The id and revision of the rollout that is judged, once the operator has told which it is.
+    rollout: Option<(u64, String)>,
+}
+
+impl Judge {
+    pub fn new(fleet: &Fleet) -> Self {
+        Self { began_with: Box::new(fleet.clone()), rollout: None }
+    }
+
+    pub fn judge(&mut self, fleet: &Fleet) -> Verdict {
+        let (status, first) = (fleet.status(), &self.began_with);
+        let same_template = (&fleet.spec.pods, &fleet.spec.ec2) == (&first.spec.pods, &first.spec.ec2);
+        if fleet.metadata.uid != first.metadata.uid || (self.rollout.is_none() && !same_template) {
+            return Verdict::Superseded;
+        }
+        let Some(present) = &status.rollout else { return Verdict::Open };
+        // An ended rollout beside IN_PROGRESS is one from before a spec that the operator cannot act on yet.
+        let is_current = Some(status.observed_generation) == fleet.metadata.generation
+            && !fleet.may_start_rollout(&status.revision)
+            && status.condition("Stalled").is_none_or(|_| status.rollout_state == Some(RolloutState::Failed));
+        if self.rollout.is_none() && is_current {
+            self.rollout = Some((present.id, present.run.revision.clone()));
+        }
+        let Some((id, revision)) = &mut self.rollout else { return Verdict::Open };
+        while *id < present.id {
+            let record = |id| status.history.iter().find(|record| record.id == id);
+            let next = record(*id + 1).map_or(&present.run.revision, |next| &next.revision);
+            match record(*id) {
+                Some(ended) if ended.outcome == Outcome::Completed => return Verdict::Completed,
+                Some(ended) if ended.outcome == Outcome::Failed => return Verdict::Failed(ended.reason.clone()),
+                // Started again with another strategy, or as a refresh.
+                Some(_) if next == revision => *id += 1,
+                _ => return Verdict::Superseded,
+            }
+        }
+        let why = present.run.message.clone().unwrap_or_default();
+        match present.run.phase {
+            Phase::Completed => Verdict::Completed,
+            Phase::Failed if status.active_run().is_some() => Verdict::RollingBack(why),
+            Phase::Failed => Verdict::Failed(why),
+            _ => Verdict::Open,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, from_value, json};
+
+    use super::*;
+
+    fn fleet(generation: i64, rollout: &Value, history: &[(u64, &str, &str)]) -> Fleet {
+        let time = "2026-01-01T00:00:00Z";
+        let record = |(id, revision, outcome): &(u64, &str, &str)| json!({"id": id, "revision": revision, "outcome": outcome, "reason": "why", "startedAt": time, "finishedAt": time});
+        let status = json!({"observedGeneration": 1, "revision": rollout["revision"], "rollout": rollout, "history": history.iter().map(record).collect::<Value>()});
+        from_value(json!({"metadata": {"generation": generation}, "spec": {}, "status": status})).unwrap()
+    }
+
+    #[test]
+    fn the_last_verdict_is_not_taken_for_that_of_a_new_spec_or_a_retry() {
+        let unseen = fleet(2, &json!({"id": 1, "revision": "a", "phase": "Completed"}), &[]);
+        assert_eq!(Judge::new(&unseen).judge(&unseen), Verdict::Open);
+        let mut retried = fleet(1, &json!({"id": 1, "revision": "a", "phase": "Failed"}), &[]);
+        retried.metadata.annotations = Some([(crate::api::keys::RETRY.into(), "1".into())].into());
+        assert_eq!(Judge::new(&retried).judge(&retried), Verdict::Open);
+    }
+
+    #[test]
+    fn a_verdict_that_came_and_went_between_two_looks_is_found_in_history() {
+        let later = |revision, outcome| {
+            let began = fleet(1, &json!({"id": 1, "revision": "a"}), &[]);
+            let mut judge = Judge::new(&began);
+            assert_eq!(judge.judge(&began), Verdict::Open);
+            judge.judge(&fleet(1, &json!({"id": 2, "revision": revision}), &[(1, "a", outcome)]))
+        };
+        assert_eq!(
+            [later("b", "COMPLETED"), later("b", "FAILED")],
+            [Verdict::Completed, Verdict::Failed("why".into())]
+        );
+        assert_eq!([later("b", "SUPERSEDED"), later("a", "SUPERSEDED")], [Verdict::Superseded, Verdict::Open]);
+    }
+}

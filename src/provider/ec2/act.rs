@@ -1,0 +1,248 @@
+//! From a plan to the group's settings and to calls.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+
+use super::{
+    Ec2, Look,
+    aws::{Aws, Trouble},
+    balancers::{self, Balancers, Target},
+    deploy,
+    group::{self, Group},
+    loan,
+    machines::{self, COMMAND, PAYLOAD},
+    recipe::Recipe,
+    spec, writes,
+};
+use crate::{
+    api::{Borrowed, Duration, Fleet, keys},
+    provider::saved_logs,
+    rollout::{Action, Plan},
+};
+
+/// Nothing is taken out of service on a reading of health that is older than this.
+const FRESH_FOR: Duration = Duration::seconds(20);
+const MOST_COUNTED: usize = 500;
+
+/// Writes into the plan's status what is about to be done to the group. Returns whether that takes any call.
+pub fn intend(look: &mut Look, fleet: &Fleet, plan: &mut Plan) -> bool {
+    let mut ec2 = plan.status.ec2.take().unwrap_or_default();
+    let (status, group, recipes) = (&plan.status, &look.group, &look.recipes);
+    (ec2.launch_template, ec2.resolved_from) = (recipes.wanted.spec.launch_template.clone(), recipes.written.clone());
+    let run = |status: &crate::api::FleetStatus| status.active_run().map(|run| run.started_at);
+    (ec2.misplaced, ec2.instances) = (look.misplaced.clone(), look.instances.clone());
+    if run(status) != run(fleet.status()) {
+        (ec2.counted, ec2.misplaced) = (Vec::new(), None);
+    } else {
+        // One that the planner has yet to put among the leaving has not been counted.
+        ec2.counted.extend(
+            look.ghosts.iter().filter(|id| status.leaving.iter().any(|departure| departure.instance == **id)).cloned(),
+        );
+        ec2.counted.drain(..ec2.counted.len().saturating_sub(MOST_COUNTED));
+    }
+    // Instances were named for the run before, and one that fits both revisions would be replaced for nothing.
+    if status.active_run().is_some_and(|run| run.revision != look.aimed_at) {
+        plan.actions.retain(|action| matches!(action, Action::SaveLogs { .. }));
+    }
+    let misnamed = status.active_run().is_some_and(|run| run.revision != look.aimed_at);
+
+    let launches = loan::revision_to_launch(status).cloned().unwrap_or_default();
+    let (busy, recipe) = (loan::is_busy(status), recipes.named(&launches));
+    let resized = fleet.spec.replicas.is_some_and(|replicas| replicas != group.desired);
+    let unpinned =
+        ec2.launches.as_ref() != Some(&launches) && recipe.is_some_and(|recipe| !recipe.is_launched_by(group));
+    if ec2.launches.as_ref() != Some(&launches) && (busy || !look.obstructed)
+        || run(status) != run(fleet.status()) && busy
+    {
+        (ec2.launches, ec2.confirmed) = (Some(launches), false);
+    }
+    if !look.obstructed && (busy || resized || unpinned || ec2.borrowed.is_some()) {
+        let mut loan = if busy {
+            loan::record(ec2.borrowed.as_ref(), &fleet.spec, group)
+        } else {
+            loan::renew(ec2.borrowed.as_ref(), group)
+        };
+        let terminating = plan
+            .actions
+            .iter()
+            .filter_map(|action| if let Action::Terminate(id) = action { group.member(id) } else { None });
+        let mut settings = match () {
+            () if misnamed => loan::driving(&mut loan, &crate::api::FleetStatus::default(), group, 0, look.launching),
+            () if busy => {
+                loan::driving(&mut loan, status, group, terminating.map(group::Member::capacity).sum(), look.launching)
+            }
+            () => loan::returning(&mut loan, status.desired_replicas, group),
+        };
+        settings.template = loan::template_change(recipe, &loan, group).filter(|_| !ec2.confirmed);
+        ec2.confirmed = settings.template.is_none();
+        let met = settings.are_met(group)
+            && (busy || unregistered(&loan, group, &look.balancers).is_some_and(|ids| ids.is_empty()));
+        ec2.borrowed = (busy || !met).then_some(loan);
+        look.settings = (!met).then_some((settings, !busy));
+    }
+    plan.status.ec2 = Some(ec2);
+    look.settings.is_some() || misnamed
+}
+
+/// The instances that the group will never register by itself. `None` while one is pending, and cannot be yet.
+fn unregistered<'a>(loan: &Borrowed, group: &'a Group, balancers: &Balancers) -> Option<Vec<&'a str>> {
+    if !loan.suspended.iter().any(|process| process == loan::REGISTER) {
+        return Some(Vec::new());
+    }
+    let out = |id: &str| balancers.of(id).iter().any(|target| matches!(target, Target::Absent | Target::Draining));
+    let ids: Vec<_> = group
+        .members
+        .iter()
+        .filter(|member| member.in_service() && out(&member.id))
+        .map(|member| member.id.as_str())
+        .collect();
+    (!ids.is_empty() || !group.members.iter().any(|member| member.state.starts_with("Pending"))).then_some(ids)
+}
+
+fn ids<'a>(actions: &'a [Action], id_of: impl Fn(&'a Action) -> Option<&'a String>) -> Vec<&'a str> {
+    actions.iter().filter_map(id_of).map(String::as_str).collect()
+}
+
+impl Ec2 {
+    /// Returns whether anything was done that is worth an early look.
+    pub(super) async fn carry_out(
+        &mut self,
+        aws: &Aws,
+        fleet: &Fleet,
+        look: &Look,
+        actions: &[Action],
+    ) -> Result<bool, Trouble> {
+        let group = &look.group;
+        let mut admitted = ids(actions, |action| if let Action::Admit(id) = action { Some(id) } else { None });
+        if let Some((settings, giving_back)) = &look.settings {
+            writes::configure(aws, group, settings, *giving_back).await?;
+            if let Some(loan) = loan::of(fleet.status()).filter(|_| *giving_back) {
+                admitted = unregistered(loan, group, &look.balancers).unwrap_or_default();
+            }
+        }
+        self.set_in_service(aws, group, &admitted, true).await?;
+        self.keep_logs(aws, fleet, actions).await?;
+
+        let is_fresh = || Timestamp::now() < look.at + FRESH_FOR;
+        if !is_fresh() {
+            return Ok(true);
+        }
+        self.set_in_service(
+            aws,
+            group,
+            &ids(actions, |action| if let Action::Withdraw(id) = action { Some(id) } else { None }),
+            false,
+        )
+        .await?;
+        self.update(aws, look, actions).await?;
+        let mut desired = group.desired;
+        for member in ids(actions, |action| if let Action::Terminate(id) = action { Some(id) } else { None })
+            .into_iter()
+            .filter_map(|id| group.member(id))
+        {
+            if !is_fresh() {
+                return Ok(true);
+            }
+            if !member.is_going() {
+                writes::terminate(aws, member).await?;
+                desired = desired.saturating_sub(member.capacity());
+                self.doubt.terminated(&member.id);
+            }
+        }
+        if let Some((settings, giving_back)) = &look.settings {
+            if !giving_back && settings.desired != desired {
+                writes::set_desired(aws, group, settings.desired).await?;
+            }
+            self.doubt.await_desired(settings.desired);
+        }
+        let misnamed = fleet.status().active_run().is_some_and(|run| run.revision != look.aimed_at);
+        Ok(misnamed || look.settings.is_some() || actions.iter().any(|action| !matches!(action, Action::Launch(_))))
+    }
+
+    /// The tag tells an instance that was withdrawn from one that has never been admitted.
+    async fn set_in_service(
+        &mut self,
+        aws: &Aws,
+        group: &Group,
+        ids: &[&str],
+        in_service: bool,
+    ) -> Result<(), Trouble> {
+        let (withdrawn, value) = (
+            |id: &str| self.machines.seen.get(id).is_some_and(|machine| machine.tag(keys::IN_SERVICE) == "false"),
+            in_service.to_string(),
+        );
+        let untagged: Vec<_> = ids.iter().copied().filter(|id| withdrawn(id) == in_service).collect();
+        self.machines.tag(aws, &untagged, &[(keys::IN_SERVICE, &value)]).await?;
+        balancers::set_registered(aws, group, ids, in_service).await
+    }
+
+    /// Only tags are written. The next look sends the command, as it does for a new instance.
+    async fn update(&mut self, aws: &Aws, look: &Look, actions: &[Action]) -> Result<(), Trouble> {
+        let updates: Vec<_> = actions
+            .iter()
+            .filter_map(
+                |action| if let Action::Update(id, launch) = action { Some((id.as_str(), launch)) } else { None },
+            )
+            .collect();
+        let Some(last) = updates.iter().map(|(_, launch)| launch).max_by_key(|launch| launch.serial) else {
+            return Ok(());
+        };
+        let (serial, payload) =
+            (last.serial.to_string(), look.recipes.named(&last.revision).map(Recipe::payload).unwrap_or_default());
+        let tags = [
+            (keys::UPDATE, &*serial),
+            (PAYLOAD, &*payload),
+            (COMMAND, deploy::PENDING),
+            (keys::IN_SERVICE, ""),
+            (keys::SIGNAL, ""),
+        ];
+        self.machines.tag(aws, &updates.iter().map(|(id, _)| *id).collect::<Vec<_>>(), &tags).await
+    }
+
+    async fn keep_logs(&mut self, aws: &Aws, fleet: &Fleet, actions: &[Action]) -> Result<(), Trouble> {
+        for action in actions {
+            let (rollout, state) = match action {
+                Action::SaveLogs { rollout, instances } => {
+                    let mut logs = BTreeMap::new();
+                    for id in instances {
+                        logs.insert(id.clone(), machines::console_output(aws, id).await);
+                    }
+                    (rollout, saved_logs::save(&self.kubernetes, fleet, *rollout, logs).await?)
+                }
+                Action::DeleteLogs { rollout } => {
+                    (rollout, saved_logs::delete(&self.kubernetes, fleet, *rollout).await?)
+                }
+                _ => continue,
+            };
+            self.logs.insert(*rollout, state);
+        }
+        Ok(())
+    }
+
+    /// For a Fleet that is being deleted. It terminates nothing: the group removes any surplus by its own policy.
+    pub(super) async fn give_back(&mut self, aws: &Aws, fleet: &Fleet) -> Result<bool, Trouble> {
+        let status = fleet.status();
+        let group = group::read(aws, fleet, &spec(fleet)?.auto_scaling_group).await?;
+        if self.doubt.is_raised() {
+            return Ok(false);
+        }
+        let mut loan = loan::renew(loan::of(status), &group);
+        let stored = match &status.stable_revision {
+            Some(stable) => self.revisions.get(&self.kubernetes, fleet, stable).await?,
+            None => None,
+        };
+        let mut settings = loan::returning(&mut loan, status.desired_replicas, &group);
+        // With foreground deletion the revisions may be gone already. The template from before the loan is the same.
+        settings.template =
+            loan::template_change(stored.and_then(|fragment| Recipe::from_fragment(&fragment)).as_ref(), &loan, &group);
+        let balancers = Balancers::read(aws, &group).await?;
+        let out = unregistered(&loan, &group, &balancers);
+        if settings.are_met(&group) && out.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(true);
+        }
+        balancers::set_registered(aws, &group, &out.unwrap_or_default(), true).await?;
+        writes::configure(aws, &group, &settings, true).await?;
+        Ok(false)
+    }
+}

@@ -1,0 +1,233 @@
+//! The one way to call AWS: paced, timed, counted, and never repeated unless AWS said that it did nothing.
+
+use std::{collections::HashMap, error::Error as _, sync::Arc, time::Duration};
+
+use aws_config::{BehaviorVersion, Region, SdkConfig, retry::RetryConfig, timeout::TimeoutConfig};
+use aws_sdk_autoscaling::{
+    config::http::HttpResponse,
+    error::{ProvideErrorMetadata, SdkError},
+};
+use aws_smithy_http_client::tls::{Provider, rustls_provider::CryptoMode};
+use parking_lot::Mutex;
+use tokio::{
+    sync::OnceCell,
+    time::{Instant, sleep_until},
+};
+
+use crate::{
+    provider::{Error, Kubernetes, clip},
+    rollout::Obstacle,
+    telemetry::Metrics,
+};
+
+const TIMEOUT: Duration = Duration::from_secs(20);
+/// A call that has been throttled for this long gives up, so that the next pass starts from a fresh look.
+const PATIENCE: Duration = Duration::from_secs(20);
+const WIDEST_GAP: Duration = Duration::from_secs(1);
+
+/// Why a call did not succeed.
+#[derive(Debug)]
+pub enum Trouble {
+    /// A person has to act.
+    Barred(Obstacle),
+    /// AWS understood the call and said no.
+    Refused { action: &'static str, code: String, message: String },
+    /// Worth trying again, on a fresh look.
+    Passing(Error),
+}
+
+impl From<Error> for Trouble {
+    fn from(error: Error) -> Self {
+        Self::Passing(error)
+    }
+}
+
+impl From<Trouble> for Error {
+    fn from(trouble: Trouble) -> Self {
+        match trouble {
+            Trouble::Barred(obstacle) => Self::Other(obstacle.message),
+            Trouble::Refused { action, code, message } => {
+                Self::Other(format!("{action} was refused: {code}: {message}"))
+            }
+            Trouble::Passing(error) => error,
+        }
+    }
+}
+
+pub fn barred(reason: &'static str, message: String) -> Trouble {
+    Trouble::Barred(Obstacle { reason, message })
+}
+
+/// Clients are made when the first Fleet needs them, so an operator of Pods never looks for AWS credentials.
+pub struct Regions {
+    kubernetes: Kubernetes,
+    metrics: Arc<Metrics>,
+    clients: Mutex<HashMap<String, Arc<OnceCell<Arc<Aws>>>>>,
+}
+
+impl Regions {
+    pub fn new(kubernetes: Kubernetes, metrics: Arc<Metrics>) -> Self {
+        Self { kubernetes, metrics, clients: Mutex::default() }
+    }
+
+    pub async fn get(&self, region: &str) -> Arc<Aws> {
+        let cell = self.clients.lock().entry(region.to_owned()).or_default().clone();
+        cell.get_or_init(async || Arc::new(Aws::new(&Box::pin(load(region)).await, self))).await.clone()
+    }
+}
+
+async fn load(region: &str) -> SdkConfig {
+    aws_config::defaults(BehaviorVersion::latest())
+        .region(Region::new(region.to_owned()))
+        .http_client(
+            aws_smithy_http_client::Builder::new().tls_provider(Provider::Rustls(CryptoMode::Ring)).build_https(),
+        )
+        // The SDK would repeat a terminate whose reply was lost, and the group might shrink twice.
+        .retry_config(RetryConfig::disabled())
+        .timeout_config(TimeoutConfig::builder().operation_timeout(TIMEOUT).build())
+        .load()
+        .await
+}
+
+pub struct Aws {
+    pub autoscaling: aws_sdk_autoscaling::Client,
+    pub ec2: aws_sdk_ec2::Client,
+    pub elb: aws_sdk_elasticloadbalancing::Client,
+    pub elbv2: aws_sdk_elasticloadbalancingv2::Client,
+    pub cloudwatch: aws_sdk_cloudwatch::Client,
+    pub ssm: aws_sdk_ssm::Client,
+    kubernetes: Kubernetes,
+    metrics: Arc<Metrics>,
+    pace: Mutex<Pace>,
+}
+
+/// The back-off that all Fleets in a region share: throttling widens the gap between calls, success narrows it.
+struct Pace {
+    next: Instant,
+    gap: Duration,
+}
+
+impl Aws {
+    fn new(config: &SdkConfig, regions: &Regions) -> Self {
+        Self {
+            autoscaling: aws_sdk_autoscaling::Client::new(config),
+            ec2: aws_sdk_ec2::Client::new(config),
+            elb: aws_sdk_elasticloadbalancing::Client::new(config),
+            elbv2: aws_sdk_elasticloadbalancingv2::Client::new(config),
+            cloudwatch: aws_sdk_cloudwatch::Client::new(config),
+            ssm: aws_sdk_ssm::Client::new(config),
+            kubernetes: regions.kubernetes.clone(),
+            metrics: regions.metrics.clone(),
+            pace: Mutex::new(Pace { next: Instant::now(), gap: Duration::ZERO }),
+        }
+    }
+
+    /// `action` is the call's name in an IAM policy.
+    pub async fn call<T, E, F>(&self, action: &'static str, send: impl Fn() -> F) -> Result<T, Trouble>
+    where
+        E: ProvideErrorMetadata + std::error::Error + 'static,
+        F: Future<Output = Result<T, SdkError<E, HttpResponse>>>,
+    {
+        let deadline = Instant::now() + PATIENCE;
+        loop {
+            self.take_turn().await;
+            self.kubernetes.check_lead()?;
+            let started = Instant::now();
+            let result = Box::pin(send()).await;
+            let code = result.as_ref().err().and_then(ProvideErrorMetadata::code).unwrap_or_default();
+            let throttled =
+                code.contains("Throttl") || matches!(code, "RequestLimitExceeded" | "TooManyRequestsException");
+            let outcome = match &result {
+                Ok(_) => "ok",
+                Err(_) if throttled => "throttled",
+                Err(_) if code.is_empty() => "error",
+                Err(_) => "refused",
+            };
+            self.metrics.count_call("aws", action, outcome, started.elapsed());
+            {
+                let gap = &mut self.pace.lock().gap;
+                *gap = if throttled {
+                    gap.mul_f64(1.5).clamp(Duration::from_millis(50), WIDEST_GAP)
+                } else {
+                    gap.mul_f64(0.95)
+                };
+            }
+            if !throttled || Instant::now() > deadline {
+                return result.map_err(|error| sort(action, &error, throttled));
+            }
+        }
+    }
+
+    async fn take_turn(&self) {
+        let turn = {
+            let mut pace = self.pace.lock();
+            let turn = pace.next.max(Instant::now());
+            pace.next = turn + pace.gap;
+            turn
+        };
+        sleep_until(turn).await;
+    }
+
+    /// Follows the token to the end: a short page is not the last.
+    pub async fn pages<T, E, F>(
+        &self,
+        action: &'static str,
+        send: impl Fn(Option<String>) -> F,
+        token_of: impl Fn(&T) -> Option<&str>,
+    ) -> Result<Vec<T>, Trouble>
+    where
+        E: ProvideErrorMetadata + std::error::Error + 'static,
+        F: Future<Output = Result<T, SdkError<E, HttpResponse>>>,
+    {
+        let (mut pages, mut token) = (Vec::new(), None);
+        loop {
+            let page = self.call(action, || send(token.clone())).await?;
+            token = token_of(&page).filter(|token| !token.is_empty()).map(String::from);
+            pages.push(page);
+            if token.is_none() {
+                return Ok(pages);
+            }
+        }
+    }
+}
+
+fn sort<E: ProvideErrorMetadata + std::error::Error + 'static>(
+    action: &'static str,
+    error: &SdkError<E, HttpResponse>,
+    throttled: bool,
+) -> Trouble {
+    const STALE: [&str; 7] = [
+        "ExpiredToken",
+        "ExpiredTokenException",
+        "RequestExpired",
+        "InvalidClientTokenId",
+        "UnrecognizedClientException",
+        "AuthFailure",
+        "SignatureDoesNotMatch",
+    ];
+    let renew = "give the operator valid ones, through IRSA, Pod Identity or the environment";
+    let causes: Vec<_> =
+        std::iter::successors(error.source(), |&cause| cause.source()).map(ToString::to_string).collect();
+    let (code, failed) =
+        (error.code().unwrap_or_default(), error.raw_response().is_none_or(|reply| reply.status().is_server_error()));
+    match code {
+        "AccessDenied" | "AccessDeniedException" | "UnauthorizedOperation" => barred(
+            "AccessDenied",
+            format!("AWS does not allow the operator to call {action}; add it to the operator's IAM policy"),
+        ),
+        _ if STALE.contains(&code) => {
+            barred("BadCredentials", format!("the AWS credentials have expired or are not valid ({code}); {renew}"))
+        }
+        "" if causes.iter().any(|cause| cause.contains("credential")) => {
+            barred("BadCredentials", format!("no AWS credentials could be loaded; {renew}"))
+        }
+        _ if code.is_empty() || failed || throttled => {
+            Error::Other(clip(&format!("{action} failed: {error}: {}", causes.join(": ")))).into()
+        }
+        _ => Trouble::Refused { action, code: code.into(), message: clip(error.message().unwrap_or_default()) },
+    }
+}
+
+pub fn timestamp(time: Option<&aws_sdk_autoscaling::primitives::DateTime>) -> jiff::Timestamp {
+    time.and_then(|time| jiff::Timestamp::from_nanosecond(time.as_nanos()).ok()).unwrap_or_default()
+}

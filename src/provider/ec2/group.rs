@@ -1,0 +1,193 @@
+//! Reads an Auto Scaling group.
+
+use aws_sdk_autoscaling::types::{self, AutoScalingGroup, MixedInstancesPolicy};
+
+use super::aws::{Aws, Trouble, barred};
+use crate::api::{Amount, Defaults, Duration, Fleet, InstanceType, LaunchTemplate, keys};
+
+pub struct Group {
+    pub name: String,
+    pub min_size: u32,
+    pub max_size: u32,
+    pub desired: u32,
+    pub suspended: Vec<String>,
+    /// By id, with the version as the group has it.
+    pub template: Option<LaunchTemplate>,
+    pub policy: Option<MixedInstancesPolicy>,
+    pub types: Vec<InstanceType>,
+    pub subnet: Option<String>,
+    pub zones: Vec<String>,
+    pub target_groups: Vec<String>,
+    pub classic_balancers: Vec<String>,
+    pub defaults: Defaults,
+    pub members: Vec<Member>,
+}
+
+pub struct Member {
+    pub id: String,
+    /// AWS adds states from time to time, so they are kept as text.
+    pub state: String,
+    pub healthy: bool,
+    pub protected: bool,
+    pub zone: String,
+    pub weight: Option<u32>,
+}
+
+impl Member {
+    pub fn in_service(&self) -> bool {
+        self.state == "InService"
+    }
+
+    pub fn is_reserve(&self) -> bool {
+        self.state.starts_with("Warmed:")
+    }
+
+    pub fn on_standby(&self) -> bool {
+        self.state.ends_with("Standby")
+    }
+
+    pub fn is_going(&self) -> bool {
+        self.state.contains("Terminat") || self.state.starts_with("Detach")
+    }
+
+    /// What it adds to the capacity that the group holds against its desired one.
+    pub fn capacity(&self) -> u32 {
+        if self.is_going() || self.on_standby() || self.is_reserve() { 0 } else { self.weight.unwrap_or(1) }
+    }
+}
+
+impl Group {
+    pub fn capacity(&self) -> u32 {
+        self.members.iter().map(Member::capacity).sum()
+    }
+
+    pub fn member(&self, id: &str) -> Option<&Member> {
+        self.members.binary_search_by_key(&id, |member| &member.id).ok().map(|position| &self.members[position])
+    }
+
+    pub fn has_suspended(&self, process: &str) -> bool {
+        self.suspended.iter().any(|suspended| suspended == process)
+    }
+}
+
+pub const NOT_FOUND: &str = "GroupNotFound";
+
+/// Fails unless the group's owner lets this Fleet drive it.
+pub async fn read(aws: &Aws, fleet: &Fleet, name: &str) -> Result<Group, Trouble> {
+    let request = aws.autoscaling.describe_auto_scaling_groups().auto_scaling_group_names(name);
+    let pages = aws
+        .pages(
+            "autoscaling:DescribeAutoScalingGroups",
+            |token| request.clone().set_next_token(token).send(),
+            |page| page.next_token(),
+        )
+        .await?;
+    let Some(found) = pages.iter().flat_map(|page| page.auto_scaling_groups.iter().flatten()).next() else {
+        return Err(barred(
+            NOT_FOUND,
+            format!(
+                "there is no Auto Scaling group {name} in this region and account; create it, or make a Fleet for another"
+            ),
+        ));
+    };
+    let own = format!("{}/{}", fleet.namespace_name(), fleet.name_text());
+    let consent = found.tags().iter().find(|tag| tag.key() == Some(keys::FLEET)).and_then(|tag| tag.value());
+    if consent != Some(&own) {
+        let other =
+            if consent.is_some() { "names another Fleet in its tag" } else { "has not been opened to this Fleet" };
+        return Err(barred(
+            "NoConsent",
+            format!("group {name} {other}; to let this Fleet drive it, tag the group with {}={own}", keys::FLEET),
+        ));
+    }
+    let mut group = convert(found, name);
+    if found.warm_pool_configuration().is_some() {
+        let request = aws.autoscaling.describe_warm_pool().auto_scaling_group_name(name);
+        let pages = aws
+            .pages(
+                "autoscaling:DescribeWarmPool",
+                |token| request.clone().set_next_token(token).send(),
+                |page| page.next_token(),
+            )
+            .await?;
+        group.members.extend(
+            pages.iter().flat_map(|page| page.instances.iter().flatten()).map(|instance| member(instance, &[])),
+        );
+    }
+    // A retained instance waits for a person, and is no longer part of the group's capacity.
+    group.members.retain(|member| {
+        !(member.state.ends_with("Terminated") || member.state.ends_with("Retained") || member.state == "Detached")
+    });
+    group.members.sort_by(|a, b| a.id.cmp(&b.id));
+    group.members.dedup_by(|a, b| a.id == b.id);
+    Ok(group)
+}
+
+pub async fn is_refreshing(aws: &Aws, name: &str) -> Result<bool, Trouble> {
+    // The newest comes first, and only one can be active.
+    let request = aws.autoscaling.describe_instance_refreshes().auto_scaling_group_name(name).max_records(1);
+    let found = aws.call("autoscaling:DescribeInstanceRefreshes", || request.clone().send()).await?;
+    let active = ["Pending", "InProgress", "Baking", "Cancelling", "RollbackInProgress"];
+    Ok(found
+        .instance_refreshes()
+        .iter()
+        .filter_map(|refresh| refresh.status())
+        .any(|status| active.contains(&status.as_str())))
+}
+
+fn convert(found: &AutoScalingGroup, name: &str) -> Group {
+    let whole = |number: Option<i32>| number.and_then(|number| u32::try_from(number).ok());
+    let seconds = |number| whole(number).map(|seconds| Duration::seconds(seconds.into()));
+    let mixed = found.mixed_instances_policy().and_then(MixedInstancesPolicy::launch_template);
+    let template = found.launch_template().or(mixed.and_then(types::LaunchTemplate::launch_template_specification));
+    let kind = |entry: &types::LaunchTemplateOverrides| {
+        Some(InstanceType {
+            name: entry.instance_type()?.into(),
+            weight: entry.weighted_capacity().and_then(|weight| weight.parse().ok()),
+        })
+    };
+    let types: Vec<_> = mixed.iter().flat_map(|mixed| mixed.overrides()).filter_map(kind).collect();
+    let maintenance = found.instance_maintenance_policy();
+    Group {
+        name: name.into(),
+        min_size: whole(found.min_size()).unwrap_or(0),
+        max_size: whole(found.max_size()).unwrap_or(0),
+        desired: whole(found.desired_capacity()).unwrap_or(0),
+        suspended: found.suspended_processes().iter().filter_map(|process| process.process_name.clone()).collect(),
+        template: template.map(|template| LaunchTemplate {
+            name: None,
+            id: template.launch_template_id.clone(),
+            version: template.version.clone(),
+        }),
+        policy: found.mixed_instances_policy.clone(),
+        subnet: found
+            .vpc_zone_identifier()
+            .and_then(|subnets| subnets.split(',').next())
+            .filter(|subnet| !subnet.is_empty())
+            .map(Into::into),
+        zones: found.availability_zones().to_vec(),
+        target_groups: found.target_group_arns().to_vec(),
+        classic_balancers: found.load_balancer_names().to_vec(),
+        // AWS writes -1 for a setting that has been cleared.
+        defaults: Defaults {
+            min_healthy: whole(maintenance.and_then(|policy| policy.min_healthy_percentage)).map(Amount::Percent),
+            max_total: whole(maintenance.and_then(|policy| policy.max_healthy_percentage)).map(Amount::Percent),
+            warmup: seconds(found.default_instance_warmup()),
+            grace_period: seconds(found.health_check_grace_period()),
+        },
+        members: found.instances().iter().map(|instance| member(instance, &types)).collect(),
+        types,
+    }
+}
+
+fn member(instance: &types::Instance, types: &[InstanceType]) -> Member {
+    let by_type = || types.iter().find(|kind| Some(kind.name.as_str()) == instance.instance_type())?.weight;
+    Member {
+        id: instance.instance_id().unwrap_or_default().into(),
+        state: instance.lifecycle_state().map_or("", |state| state.as_str()).into(),
+        healthy: !instance.health_status().is_some_and(|health| health.eq_ignore_ascii_case("Unhealthy")),
+        protected: instance.protected_from_scale_in() == Some(true),
+        zone: instance.availability_zone().unwrap_or_default().into(),
+        weight: instance.weighted_capacity().and_then(|weight| weight.parse().ok()).or_else(by_type),
+    }
+}

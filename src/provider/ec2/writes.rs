@@ -1,0 +1,120 @@
+//! The calls that change a group.
+
+use aws_sdk_autoscaling::types::{self, LaunchTemplateOverrides, LaunchTemplateSpecification, MixedInstancesPolicy};
+
+use super::{
+    aws::{Aws, Trouble},
+    group::{Group, Member},
+    loan::Settings,
+};
+use crate::api::{InstanceType, LaunchTemplate};
+
+fn size(number: u32) -> i32 {
+    number.try_into().unwrap_or(i32::MAX)
+}
+
+/// All but a desired capacity that has to wait for terminations. `giving_back` narrows the limits, which AWS accepts
+/// only together with a desired capacity that fits them.
+pub async fn configure(aws: &Aws, group: &Group, settings: &Settings, giving_back: bool) -> Result<(), Trouble> {
+    if !settings.suspend.is_empty() {
+        let request = aws
+            .autoscaling
+            .suspend_processes()
+            .auto_scaling_group_name(&group.name)
+            .set_scaling_processes(Some(settings.suspend.clone()));
+        aws.call("autoscaling:SuspendProcesses", || request.clone().send()).await?;
+    }
+    let resized = (settings.min_size, settings.max_size) != (group.min_size, group.max_size)
+        || (giving_back && settings.desired != group.desired);
+    if resized || settings.template.is_some() {
+        let mut request = aws.autoscaling.update_auto_scaling_group().auto_scaling_group_name(&group.name);
+        if resized {
+            request = request
+                .min_size(size(settings.min_size))
+                .max_size(size(settings.max_size))
+                .set_desired_capacity(giving_back.then(|| size(settings.desired)));
+        }
+        request = match &settings.template {
+            Some((template, types)) if types.is_empty() && (group.policy.is_none() || !group.types.is_empty()) => {
+                request.launch_template(specification(template))
+            }
+            Some((template, types)) => request.mixed_instances_policy(policy(group, template, types)),
+            None => request.set_mixed_instances_policy(group.policy.clone().map(without_names)),
+        };
+        aws.call("autoscaling:UpdateAutoScalingGroup", || request.clone().send()).await?;
+    }
+    // An empty list would resume every process, the owner's too.
+    if !settings.resume.is_empty() {
+        let request = aws
+            .autoscaling
+            .resume_processes()
+            .auto_scaling_group_name(&group.name)
+            .set_scaling_processes(Some(settings.resume.clone()));
+        aws.call("autoscaling:ResumeProcesses", || request.clone().send()).await?;
+    }
+    Ok(())
+}
+
+/// Always an absolute number, so that repeating it is harmless.
+pub async fn set_desired(aws: &Aws, group: &Group, desired: u32) -> Result<(), Trouble> {
+    let request =
+        aws.autoscaling.set_desired_capacity().auto_scaling_group_name(&group.name).desired_capacity(size(desired));
+    aws.call("autoscaling:SetDesiredCapacity", || request.clone().send()).await.map(drop)
+}
+
+/// By id, so that AWS chooses nothing. The group deregisters the instance, waits for it to drain and runs its hooks.
+pub async fn terminate(aws: &Aws, member: &Member) -> Result<(), Trouble> {
+    if member.is_reserve() {
+        // Auto Scaling's own call refuses an instance in a warm pool. The group refills the pool by itself.
+        return aws
+            .call("ec2:TerminateInstances", || aws.ec2.terminate_instances().instance_ids(&member.id).send())
+            .await
+            .map(drop);
+    }
+    let request = aws
+        .autoscaling
+        .terminate_instance_in_auto_scaling_group()
+        .instance_id(&member.id)
+        .should_decrement_desired_capacity(member.capacity() > 0);
+    aws.call("autoscaling:TerminateInstanceInAutoScalingGroup", || request.clone().send()).await.map(drop)
+}
+
+fn specification(template: &LaunchTemplate) -> LaunchTemplateSpecification {
+    LaunchTemplateSpecification::builder()
+        .set_launch_template_id(template.id.clone())
+        .set_version(template.version.clone())
+        .build()
+}
+
+/// The group's policy with another template and types. Purchase options, and what else an override holds, are kept.
+fn policy(group: &Group, template: &LaunchTemplate, types: &[InstanceType]) -> MixedInstancesPolicy {
+    let mut policy = group.policy.clone().map_or_else(|| MixedInstancesPolicy::builder().build(), without_names);
+    let before = policy.launch_template.take().and_then(|mixed| mixed.overrides).unwrap_or_default();
+    let entry = |kind: &InstanceType| {
+        let known = before.iter().find(|entry| entry.instance_type() == Some(&kind.name)).cloned();
+        let mut entry = known.unwrap_or_else(|| LaunchTemplateOverrides::builder().instance_type(&kind.name).build());
+        entry.weighted_capacity = kind.weight.map(|weight| weight.to_string());
+        entry
+    };
+    let overrides = if types.is_empty() { before.clone() } else { types.iter().map(entry).collect() };
+    policy.launch_template = Some(
+        types::LaunchTemplate::builder()
+            .launch_template_specification(specification(template))
+            .set_overrides(Some(overrides))
+            .build(),
+    );
+    policy
+}
+
+/// AWS describes a template by both id and name, and accepts only one of them.
+fn without_names(mut policy: MixedInstancesPolicy) -> MixedInstancesPolicy {
+    if let Some(types::LaunchTemplate { launch_template_specification, overrides, .. }) = &mut policy.launch_template {
+        let own = overrides.iter_mut().flatten().filter_map(|entry| entry.launch_template_specification.as_mut());
+        for template in
+            launch_template_specification.iter_mut().chain(own).filter(|template| template.launch_template_id.is_some())
+        {
+            template.launch_template_name = None;
+        }
+    }
+    policy
+}

@@ -1,0 +1,32 @@
+//! Leaves a group's zones even.
+//!
+//! The group chooses the zone of each launch, by a count that includes the old instances, so a rollout can end
+//! lopsided. The group would then rebalance by itself, without asking its load balancer whether a replacement serves.
+
+use std::collections::BTreeMap;
+
+use super::group::{Group, Member};
+
+/// The instances whose replacement would even the zones out.
+pub fn misplaced<'a>(group: &Group, members: impl Iterator<Item = &'a Member>) -> Vec<String> {
+    let mut zones: BTreeMap<&str, Vec<&Member>> = group.zones.iter().map(|zone| (zone.as_str(), Vec::new())).collect();
+    for member in members {
+        zones.entry(&member.zone).or_default().push(member);
+    }
+    let mut zones: Vec<_> = zones.into_values().map(|members| (members.len(), members)).collect();
+    let mut weights = zones.iter().flat_map(|(_, members)| members).map(|member| member.weight);
+    let first = weights.next().flatten();
+    let mut misplaced = Vec::new();
+    if weights.any(|weight| weight != first) {
+        return misplaced;
+    }
+    loop {
+        zones.sort_by_key(|(count, _)| *count);
+        let [(fewest, _), .., (most, members)] = &mut zones[..] else { return misplaced };
+        match members.iter().rposition(|member| !member.protected) {
+            Some(position) if *most >= *fewest + 2 => misplaced.push(members.remove(position).id.clone()),
+            _ => return misplaced,
+        }
+        (*fewest, *most) = (*fewest + 1, *most - 1);
+    }
+}

@@ -1,0 +1,57 @@
+//! Takes the EC2 provider's place in a build without the `aws` feature, to tell EC2 Fleets so.
+
+use std::sync::Arc;
+
+use super::{Error, Kubernetes, Provider, Release, Sight};
+use crate::{
+    api::{Duration, Fleet, FleetStatus},
+    rollout::{Action, Obstacle},
+    telemetry::Metrics,
+};
+
+pub struct Regions;
+
+impl Regions {
+    pub fn new(_: Kubernetes, _: Arc<Metrics>) -> Self {
+        Self
+    }
+}
+
+pub struct Ec2;
+
+impl Ec2 {
+    pub fn new(_: Kubernetes, _: Arc<Regions>) -> Self {
+        Self
+    }
+}
+
+fn unsupported() -> Obstacle {
+    let message = "this operator was built without EC2 support; use the image, or build it with --features aws".into();
+    Obstacle { reason: "Ec2NotBuiltIn", message }
+}
+
+impl Provider for Ec2 {
+    async fn observe(&mut self, _: &Fleet) -> Result<Sight, Error> {
+        Ok(Sight::Barred(unsupported()))
+    }
+
+    async fn release(&mut self, _: &Fleet) -> Result<Release, Error> {
+        Ok(Release::Barred(unsupported()))
+    }
+
+    async fn prepare(&mut self, _: &Fleet, _: &mut FleetStatus) -> Result<(), Error> {
+        Err(Error::Other(unsupported().message))
+    }
+
+    async fn tidy(&mut self, _: &Fleet, _: &FleetStatus) -> Result<(), Error> {
+        Err(Error::Other(unsupported().message))
+    }
+
+    async fn act(&mut self, _: &Fleet, _: &[Action]) -> Result<(), Error> {
+        Err(Error::Other(unsupported().message))
+    }
+
+    fn poll_after(&self) -> Option<Duration> {
+        None
+    }
+}

@@ -1,0 +1,13 @@
+//! Auto Scaling groups, in a stand-in for AWS and in moto.
+
+mod failure;
+mod groups;
+mod limits;
+mod moto;
+mod strategies;
+
+use crate::support::{cloud::*, site::*, *};
+
+fn deploying(version: &str) -> Value {
+    json!({"ec2": {"deploy": {"document": "deploy-web", "parameters": {"version": [version]}}}})
+}

@@ -1,0 +1,120 @@
+//! The Auto Scaling API.
+
+use super::{
+    model::{Group, Machine, Model, Phase, TEMPLATE, ZONES},
+    wire::{Call, Refusal, require},
+};
+use crate::support::{Value, json, merged};
+
+const MIXED: &str = "MixedInstancesPolicy.LaunchTemplate";
+
+pub fn serve(model: &mut Model, action: &str, call: &Call) -> Result<Value, Refusal> {
+    if action == "DescribeAutoScalingGroups" {
+        let groups = call
+            .list("AutoScalingGroupNames.member.#")
+            .into_iter()
+            .filter_map(|name| Some(describe(name, model.groups.get(name)?)));
+        return Ok(json!({"AutoScalingGroups": groups.collect::<Value>()}));
+    }
+    let holds =
+        |group: &&mut Group| group.machines.iter().any(|machine| Some(machine.id.as_str()) == call.one("InstanceId"));
+    let group = match call.one("AutoScalingGroupName") {
+        Some(name) => model.groups.get_mut(name),
+        None => model.groups.values_mut().find(holds),
+    };
+    let group = group.ok_or_else(|| Refusal::new("ValidationError", "not found"))?;
+    let processes = || call.list("ScalingProcesses.member.#").into_iter().map(String::from).collect::<Vec<_>>();
+    match action {
+        "DescribeInstanceRefreshes" => {
+            return Ok(
+                json!({"InstanceRefreshes": [{"Status": if group.refreshing { "InProgress" } else { "Successful" }}]}),
+            );
+        }
+        "DescribeScalingActivities" => {
+            let (activities, token) = call.page(&group.activities, 100);
+            return Ok(json!({"Activities": activities, "NextToken": token}));
+        }
+        "DescribeWarmPool" => {
+            let (instances, token) =
+                call.page(&group.having(Phase::Warmed).map(|machine| member(machine, group)).collect::<Vec<_>>(), 2);
+            return Ok(json!({"Instances": instances, "NextToken": token}));
+        }
+        "SuspendProcesses" => group.suspended.extend(processes()),
+        "ResumeProcesses" => {
+            group.suspended.retain(|process| !processes().is_empty() && !processes().contains(process))
+        }
+        "SetDesiredCapacity" | "UpdateAutoScalingGroup" => update(group, call)?,
+        "TerminateInstanceInAutoScalingGroup" => terminate(group, call)?,
+        other => panic!("the stand-in has no {other}"),
+    }
+    Ok(json!({}))
+}
+
+fn update(group: &mut Group, call: &Call) -> Result<(), Refusal> {
+    let (min, max) = (call.number("MinSize").unwrap_or(group.min), call.number("MaxSize").unwrap_or(group.max));
+    let desired = call.number("DesiredCapacity").unwrap_or(group.desired.max(min).min(max));
+    require((min..=max).contains(&desired), "Desired capacity must be between the min size and the max size")?;
+    let mixed = |key: &str| call.one(&format!("{MIXED}.LaunchTemplateSpecification.{key}"));
+    require(mixed("LaunchTemplateId").and(mixed("LaunchTemplateName")).is_none(), "give either an id or a name")?;
+    require(mixed("Version").and(call.one("LaunchTemplate.Version")).is_none(), "give either a template or a policy")?;
+    (group.min, group.max, group.desired) = (min, max, desired);
+    if let Some(version) = mixed("Version").or(call.one("LaunchTemplate.Version")) {
+        let types = call.list(&format!("{MIXED}.Overrides.member.#.InstanceType")).into_iter().zip(1..);
+        let weight = |position: u32| call.number(&format!("{MIXED}.Overrides.member.{position}.WeightedCapacity"));
+        (group.version, group.types) =
+            (version.into(), types.map(|(kind, position)| (kind.into(), weight(position))).collect());
+    }
+    Ok(())
+}
+
+/// It assumes the worst of AWS: that a repeated call lowers the desired capacity again.
+fn terminate(group: &mut Group, call: &Call) -> Result<(), Refusal> {
+    let machine =
+        group.machines.iter_mut().find(|machine| Some(machine.id.as_str()) == call.one("InstanceId")).unwrap();
+    require(!matches!(machine.phase, Phase::Terminated | Phase::Warmed), "Instance Id not found")?;
+    if call.one("ShouldDecrementDesiredCapacity") == Some("true") {
+        let weight = machine.weight.unwrap_or(1);
+        require(
+            group.desired.saturating_sub(weight) >= group.min,
+            "Terminating instance without replacement will violate group's min size constraint",
+        )?;
+        group.desired = group.desired.saturating_sub(weight);
+    }
+    machine.enter(Phase::Terminating);
+    group.tally.terminated_by_id += 1;
+    let description = format!("Terminating EC2 instance: {}", machine.id);
+    group.note(&description, "Successful", "", "a user request");
+    Ok(())
+}
+
+fn member(machine: &Machine, group: &Group) -> Value {
+    let state = match machine.phase {
+        Phase::Warmed => "Warmed:Stopped".into(),
+        Phase::Terminating if group.hook > 0.0 => "Terminating:Wait".into(),
+        phase => format!("{phase:?}"),
+    };
+    json!({
+        "InstanceId": machine.id, "InstanceType": machine.kind, "AvailabilityZone": machine.zone, "LifecycleState": state,
+        "HealthStatus": "Healthy", "ProtectedFromScaleIn": machine.protected, "WeightedCapacity": machine.weight,
+    })
+}
+
+fn describe(name: &str, group: &Group) -> Value {
+    let template = json!({"LaunchTemplateId": TEMPLATE, "LaunchTemplateName": "web", "Version": group.version});
+    let overrides: Value =
+        group.types.iter().map(|(kind, weight)| json!({"InstanceType": kind, "WeightedCapacity": weight})).collect();
+    let members = group.machines.iter().filter(|machine| !matches!(machine.phase, Phase::Terminated | Phase::Warmed));
+    let description = json!({
+        "AutoScalingGroupName": name, "MinSize": group.min, "MaxSize": group.max, "DesiredCapacity": group.desired,
+        "LaunchTemplate": group.types.is_empty().then_some(&template),
+        "MixedInstancesPolicy": (!group.types.is_empty()).then(|| json!({"LaunchTemplate": {"LaunchTemplateSpecification": template, "Overrides": overrides}})),
+        "TargetGroupARNs": (!group.classic).then(|| [format!("arn:aws:elasticloadbalancing:eu-west-1:1:targetgroup/{name}/1")]),
+        "LoadBalancerNames": group.classic.then_some([name]),
+        "SuspendedProcesses": group.suspended.iter().map(|process| json!({"ProcessName": process})).collect::<Value>(),
+        "Tags": group.consent.as_ref().map(|fleet| [json!({"Key": "fleetroll.dev/fleet", "Value": fleet})]),
+        "WarmPoolConfiguration": (group.warm_pool > 0).then(|| json!({"MinSize": group.warm_pool})),
+        "AvailabilityZones": ZONES, "VPCZoneIdentifier": "subnet-a,subnet-b,subnet-c", "HealthCheckGracePeriod": 0,
+        "Instances": members.map(|machine| member(machine, group)).collect::<Value>(),
+    });
+    merged(description, &group.extras)
+}
