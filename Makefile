@@ -1,18 +1,77 @@
-.PHONY: demo test test-unit test-pods lint generate
+.PHONY: demo demo-ec2 shell image test test-unit test-pods test-ec2 test-chart test-fault-sample test-faults test-install
+.PHONY: fuzz bench bench-traffic lint generate binary
+.NOTPARALLEL:
 
-BINARY = $(or $(CARGO_TARGET_DIR),target)/debug/fleetroll
-# Runs each of cargo's test programs inside a cluster of its own.
-on = --config 'target."cfg(all())".runner = ["hack/cluster", "$(1)"]'
+TARGET = $(or $(CARGO_TARGET_DIR),target)
+BINARY = $(TARGET)/debug/fleetroll
+# The AWS SDK takes about ten minutes to compile, so the demo and the shell go without it.
+ALL = --locked --features aws
+# Has cargo run each program inside a cluster of its own: real, with a kubelet, or fake, with kwok.
+on = --config 'target."cfg(all())".runner = "hack/cluster $(1)"'
+e2e = cargo test $(ALL) $(call on,$(1)) --test e2e -- --show-output
 
 demo:
 	cargo build --locked
 	hack/cluster real hack/demo $(BINARY)
 
-test: test-unit test-pods
+demo-ec2:
+	cargo test $(ALL) $(call on,fake) --test demo-ec2
+
+shell:
+	cargo build --locked
+	hack/setup helm prometheus
+	hack/cluster real hack/shell $(BINARY)
+
+image:
+	cargo build $(ALL) --release
+	hack/image $(TARGET)/release/fleetroll $(TARGET)/fleetroll-image.tar
+
+test: test-unit test-pods test-ec2 test-chart test-fault-sample
 
 test-unit:
-	cargo test --locked
+	cargo test $(ALL)
 
 test-pods:
-	hack/setup prometheus
-	cargo test --locked $(call on,real) --test e2e -- --test-threads 6 pods::
+	hack/setup helm kwok lua prometheus
+	$(call e2e,real) --test-threads 6 pods::
+
+test-ec2:
+	hack/setup moto
+	$(call e2e,fake) --test-threads 12 ec2::
+
+test-chart:
+	hack/setup helm prometheus
+	$(call e2e,real hack/shell $(BINARY)) install::
+
+test-fault-sample:
+	hack/setup faketime
+	$(call e2e,fake) --test-threads 1 faults::
+
+test-faults:
+	FAULT_RUNS=all $(MAKE) test-fault-sample
+
+test-install:
+	hack/test-install
+
+fuzz:
+	PROPTEST_CASES=20000 cargo test $(ALL) --release --bin fleetroll -- properties fuzz no_text
+
+bench:
+	CONTROLLERS=serviceaccount cargo bench $(ALL) $(call on,fake) --bench scale -- $(PARTS)
+
+bench-traffic:
+	cargo bench $(ALL) $(call on,real) --bench traffic
+
+# By way of the tests, so that the dependencies are built with one set of features.
+binary:
+	cargo test $(ALL) --no-run
+
+generate: binary
+	hack/generate $(BINARY)
+
+lint: binary
+	hack/generate $(BINARY) --check
+	hack/lint
+	cargo fmt --check
+	cargo clippy $(ALL) --all-targets --test e2e --test demo-ec2 -- -D warnings
+	cargo clippy --locked --all-targets --test e2e -- -D warnings

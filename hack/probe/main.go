@@ -1,4 +1,4 @@
-// probe is three small programs in one: the sandbox container, the sample app and the load generator.
+// probe is four small programs in one: the sandbox container, the sample app, the load generator and a webhook.
 package main
 
 import (
@@ -18,11 +18,13 @@ func main() {
 		<-stop.Done()
 	case len(args) == 2 && args[0] == "app":
 		app(stop, args[1])
+	case len(args) == 2 && args[0] == "listen":
+		listen(stop, args[1])
 	case len(args) == 3 && args[0] == "load":
 		rate, _ := strconv.Atoi(args[2])
 		load(stop, args[1], max(rate, 1))
 	default:
-		fmt.Fprintln(os.Stderr, "usage: probe pause | app VERSION | load URL RATE")
+		fmt.Fprintln(os.Stderr, "usage: probe pause | app VERSION | listen ADDRESS | load URL RATE")
 		os.Exit(2)
 	}
 }

@@ -7,6 +7,8 @@ mod crd;
 mod duration;
 mod ec2;
 mod failure;
+#[cfg(test)]
+mod fuzz;
 mod health;
 mod identity;
 pub mod keys;

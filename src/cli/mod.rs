@@ -64,7 +64,11 @@ enum Command {
     /// Run the operator
     Run(run::Args),
     /// Print the CRD
-    Crd,
+    Crd {
+        /// How to print it
+        #[arg(short, long, value_name = "FORMAT", default_value = "yaml", value_parser = ["yaml", "json"])]
+        output: String,
+    },
     /// Print a script that completes commands in a shell
     Completions {
         /// The shell
@@ -121,7 +125,8 @@ pub fn main() -> ExitCode {
         }
         Command::Plan(args) => plan::main(&args),
         Command::Run(args) => block_on(run::main(args, &connection)),
-        Command::Crd => output::yaml(&crate::api::crd()),
+        Command::Crd { output } if output == "json" => output::text(&format!("{:#}\n", crate::api::crd())),
+        Command::Crd { .. } => output::yaml(&crate::api::crd()),
     };
     let Err(Failure { code, message }) = result else { return ExitCode::SUCCESS };
     eprintln!("fleetroll: {message}");

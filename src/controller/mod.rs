@@ -10,7 +10,11 @@ mod queue;
 mod scope;
 mod store;
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    sync::Arc,
+    time::Duration,
+};
 
 use futures::future::join_all;
 use kube::Client;
@@ -54,7 +58,7 @@ struct Operator {
 /// Runs until `stop` is cancelled, or the Lease is lost.
 pub async fn run(client: Client, options: Options, stop: CancellationToken) -> Result<(), String> {
     let metrics = Arc::new(Metrics::new());
-    let listener = TcpListener::bind(options.listen).await;
+    let listener = listen(options.listen).await;
     let listener = listener.map_err(|error| {
         format!("cannot listen on {}: {error}; choose another address with --listen", options.listen)
     })?;
@@ -88,6 +92,16 @@ pub async fn run(client: Client, options: Options, stop: CancellationToken) -> R
     }
     lease.release().await;
     Ok(())
+}
+
+/// `[::]` stands for every address, also on a node that has no IPv6.
+async fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    match TcpListener::bind(address).await {
+        Err(_) if address.ip() == Ipv6Addr::UNSPECIFIED => {
+            TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port())).await
+        }
+        bound => bound,
+    }
 }
 
 async fn work(operator: &Arc<Operator>, options: &Options, stop: &CancellationToken) {

@@ -9,7 +9,7 @@ use super::{Operator, events, notifications::Outbox, store};
 use crate::{
     api::{Clock, Duration, Fleet, FleetStatus, keys},
     health::Monitor,
-    provider::{Error, Provider, Release, Sight, ec2::Ec2, pods::Pods, version_of},
+    provider::{Error, Provider, Release, Sight, clock, ec2::Ec2, pods::Pods, version_of},
     rollout::{self, Action, Event, Input, Observation, Obstacle, Plan},
 };
 
@@ -84,7 +84,7 @@ impl<P: Provider> Pass<'_, P> {
         let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
         observed.watching_since = observed.watching_since.max(self.memory.watching_since);
         self.memory.monitor.fill(fleet, &mut observed);
-        let (generation, requests, now) = (fleet.metadata.generation.unwrap_or(0), fleet.requests(), Timestamp::now());
+        let (generation, requests, now) = (fleet.metadata.generation.unwrap_or(0), fleet.requests(), clock::now());
         let mut plan = rollout::plan(Input {
             spec: &fleet.spec,
             generation,
@@ -120,8 +120,8 @@ impl<P: Provider> Pass<'_, P> {
         }
         self.hold(has_borrowed(fleet.status())).await?;
         // A millisecond over, so that the planner finds that the time has come.
-        let wake = plan.wake.map(|wake| Duration::between(Timestamp::now(), wake) + Duration::millis(1));
-        // Timers do not follow the wall clock when it is set, so a long wait is taken in steps.
+        let wake = plan.wake.map(|wake| Duration::between(clock::now(), wake) + Duration::millis(1));
+        // Timers do not drift with the operator's clock, so a long wait is taken in steps.
         Ok(wake.map(|wake| wake.min(Duration::minutes(1))).into_iter().chain(put_off.then_some(REPORT_EVERY)).min())
     }
 
@@ -157,10 +157,10 @@ impl<P: Provider> Pass<'_, P> {
 
     async fn report(&mut self, obstacle: Obstacle) -> Result<(), Error> {
         // Whatever could not be seen meanwhile gets the time to be checked again.
-        self.memory.watching_since = Timestamp::now();
+        self.memory.watching_since = clock::now();
         let fleet = self.memory.fleet(self.cached);
         let (status, event) =
-            rollout::barred(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, Timestamp::now());
+            rollout::barred(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, clock::now());
         if status == *fleet.status() { Ok(()) } else { self.store(status, &[event]).await }
     }
 }

@@ -9,7 +9,6 @@ use std::{
 };
 
 use futures::{FutureExt, StreamExt, TryStreamExt, future::ready};
-use jiff::Timestamp;
 use kube::{
     Api, Resource, ResourceExt,
     core::DeserializeGuard,
@@ -34,7 +33,7 @@ use super::{
 use crate::{
     api::{self, Fleet},
     health::Monitor,
-    provider::{Error, ec2::Ec2, pods},
+    provider::{Error, clock, ec2::Ec2, pods},
 };
 
 /// One Fleet that cannot be decoded must not break the watch of all.
@@ -165,8 +164,7 @@ impl Scope {
                 Err(invalid) => store::report_undecodable(&self.operator, invalid).await.map(|()| None),
             }
         };
-        let result = Box::pin(AssertUnwindSafe(pass).catch_unwind().instrument(span.clone())).await;
-        let (outcome, again) = span.in_scope(|| judge(result, &mut entry.failures));
+        let (outcome, again) = Box::pin(contain(pass, &mut entry.failures).instrument(span)).await;
         self.operator.metrics.count_pass(outcome, started.elapsed());
         if self.fleets.get(&key).is_none() {
             self.forget(&key);
@@ -186,7 +184,7 @@ impl Scope {
             }
             _ => Platform::Pods(Box::new(pods::Pods::new(kubernetes, self.pods.clone()))),
         };
-        let memory = Memory { monitor, outbox, watching_since: Timestamp::now(), written: None, written_at: None };
+        let memory = Memory { monitor, outbox, watching_since: clock::now(), written: None, written_at: None };
         Box::new(Entry { identity: identity(fleet), failures: 0, platform, memory })
     }
 }
@@ -200,11 +198,12 @@ fn key(fleet: &Guarded) -> ObjectRef<Guarded> {
     ObjectRef::new(&fleet.name_any()).within(&fleet.namespace().unwrap_or_default())
 }
 
-/// How a pass ended, and when to make the next.
-fn judge(
-    result: std::thread::Result<Result<Option<Duration>, Error>>,
+/// Runs a pass so that nothing in it can reach another Fleet. Returns how it ended, and when to make the next.
+async fn contain(
+    pass: impl Future<Output = Result<Option<Duration>, Error>>,
     failures: &mut u32,
 ) -> (&'static str, Option<Duration>) {
+    let result = AssertUnwindSafe(pass).catch_unwind().await;
     let delay = FIRST_RETRY.saturating_mul(1 << (*failures).min(16)).min(LAST_RETRY);
     *failures = if matches!(result, Ok(Ok(_))) { 0 } else { failures.saturating_add(1) };
     match result {
@@ -230,5 +229,18 @@ fn slim(fleet: &mut Guarded) {
     metadata.managed_fields = None;
     if let Some(annotations) = &mut metadata.annotations {
         annotations.retain(|key, _| key.starts_with("fleetroll.dev/"));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_ends_only_its_own_pass_and_errors_back_off() {
+        let mut failures = 0;
+        assert_eq!(contain(async { panic!("a bug") }, &mut failures).await, ("panic", Some(LAST_RETRY)));
+        assert_eq!(contain(async { Err(Error::NotLeader) }, &mut failures).await, ("error", Some(FIRST_RETRY * 2)));
+        assert_eq!((contain(async { Ok(None) }, &mut failures).await, failures), (("ok", None), 0));
     }
 }

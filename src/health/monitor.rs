@@ -6,7 +6,6 @@ use std::{
 };
 
 use futures::future::join_all;
-use jiff::Timestamp;
 use parking_lot::Mutex;
 use reqwest::Client;
 use tokio::{sync::Semaphore, time::MissedTickBehavior};
@@ -15,7 +14,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{Server, probe, promql};
 use crate::{
     api::{Alarm, Fleet, Health, Metric, PrometheusAlarm},
-    provider::clip,
+    provider::{clip, clock},
     rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak},
 };
 
@@ -186,7 +185,7 @@ impl Setting {
             };
             let mut tally = tally.lock();
             let news = tally.awaited || reading != Reading::Pass || tally.streak.passes == 0;
-            tally.streak.record(reading, Timestamp::now());
+            tally.streak.record(reading, clock::now());
             if news {
                 (self.notify)();
             }
@@ -214,7 +213,7 @@ impl Setting {
         let mut ticks = self.ticks();
         loop {
             ticks.tick().await;
-            let at = Timestamp::now();
+            let at = clock::now();
             let reading = match self.query(&alarm.source, &alarm.query, &[("revision", &self.revision)]).await {
                 Ok(series) if series.is_empty() => Reading::Pass,
                 Ok(_) => Reading::Fail(String::new()),

@@ -1,5 +1,6 @@
 //! Providers observe instances and carry out actions. They decide nothing.
 
+pub mod clock;
 #[cfg(feature = "aws")]
 pub mod ec2;
 #[cfg(not(feature = "aws"))]

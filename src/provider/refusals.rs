@@ -2,9 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use jiff::Timestamp;
-
-use super::clip;
+use super::{clip, clock};
 use crate::{api::Duration, rollout::Refusal};
 
 const LONGEST_WAIT: Duration = Duration::seconds(30);
@@ -15,7 +13,7 @@ pub struct Refusals(BTreeMap<String, (Refusal, u32)>);
 impl Refusals {
     pub fn note(&mut self, revision: &str, message: &str, invalid: bool) {
         let times = self.0.get(revision).map_or(0, |(_, times)| times + 1);
-        let retry_at = Timestamp::now() + Duration::seconds(1 << times.min(8)).min(LONGEST_WAIT);
+        let retry_at = clock::now() + Duration::seconds(1 << times.min(8)).min(LONGEST_WAIT);
         self.0.insert(revision.to_owned(), (Refusal { message: clip(message), invalid, retry_at }, times));
     }
 
@@ -30,7 +28,7 @@ impl Refusals {
     /// An instance has gone, so a quota may have room again.
     pub fn hasten(&mut self) {
         for (refusal, times) in self.0.values_mut().filter(|(refusal, _)| !refusal.invalid) {
-            (refusal.retry_at, *times) = (Timestamp::now(), 0);
+            (refusal.retry_at, *times) = (clock::now(), 0);
         }
     }
 

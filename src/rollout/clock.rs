@@ -6,11 +6,13 @@ use super::{
     standing::{Pending, Trial},
     wait::Wait,
 };
-use crate::api::{Activity, Cause, Duration};
+use crate::api::{Activity, Cause, Duration, Phase};
 
 /// Books the time since the last change of activity, and acts on a limit that has run out.
 pub fn tick(pass: &mut Pass<'_>, wait: &Wait) -> Result<(), Turn> {
-    let activity = wait.activity();
+    // An instance that will not stop, as on a dead node, is no reason to undo a rollout that has done all else.
+    let only_stopping = pass.run().phase == Phase::Finishing && matches!(wait, Wait::Stop { .. });
+    let activity = if only_stopping { Activity::Resting } else { wait.activity() };
     if activity != pass.run().clock.activity {
         book(pass);
         pass.run_mut().clock.activity = activity;

@@ -88,6 +88,7 @@ impl Wait {
             Self::Checkpoint { until: None, .. } => "AwaitingPromotion",
             Self::Checkpoint { .. } => "AtCheckpoint",
             Self::Bake { .. } => "Baking",
+            Self::Rest { .. } | Self::Instance { pending: Pending::Pause, .. } => "Resting",
             Self::Instance { pending: Pending::Capacity(_), .. } => "NoCapacity",
             Self::Instance { pending: Pending::CheckFailed(_) | Pending::Recovery(_), .. } => "CheckFailed",
             Self::Instance { pending: Pending::CheckUnknown(_), .. } | Self::Alarm { trouble: Some(_), .. } => {

@@ -15,7 +15,7 @@ use crate::api::{Cause, Duration, Fleet, FleetStatus, Outcome, Phase, RolloutSta
 struct Snapshot {
     state: Option<RolloutState>,
     rollback: Option<RolloutState>,
-    /// The reason of the Reconciling condition.
+    /// Why it is not Ready, unless that is a failure.
     waiting: Option<String>,
     available: bool,
     percent: u32,
@@ -82,7 +82,10 @@ impl Fleets {
         let rollout = status.rollout.as_ref().map(|rollout| &rollout.run);
         snapshot.state = status.rollout_state;
         snapshot.rollback = status.rollback.as_ref().map(|rollback| rollback.state);
-        snapshot.waiting = status.condition("Reconciling").map(|condition| condition.reason.clone());
+        snapshot.waiting = (status
+            .condition("Ready")
+            .filter(|ready| ready.status != "True" && status.rollout_state != Some(RolloutState::Failed)))
+        .map(|ready| ready.reason.clone());
         snapshot.available = status.condition("Available").is_some_and(|condition| condition.status == "True");
         snapshot.percent = rollout.map_or(0, |run| run.percent_complete);
         snapshot.instances =

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use crate::{fleetroll, read};
 
-const READERS: [(&str, &str); 1] = [("plan -f -", "examples/rolling.yaml")];
+const READERS: [(&str, &str); 2] =
+    [("plan -f -", "examples/rolling.yaml"), ("import -", "tests/cli/sources/timebased.config")];
 
 #[test]
 fn every_way_of_saving_a_file_gives_the_same_result() {

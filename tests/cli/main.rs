@@ -3,7 +3,9 @@
 #![allow(clippy::unwrap_used, reason = "all of this is test code")]
 
 mod files;
+mod import;
 mod plan;
+mod project;
 
 use std::{
     io::Write,

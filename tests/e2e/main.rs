@@ -4,6 +4,8 @@
 
 #[cfg(feature = "aws")]
 mod ec2;
+mod faults;
+mod install;
 mod pods;
 #[path = "../support/mod.rs"]
 #[allow(dead_code, reason = "the benchmarks use other parts of it")]

@@ -31,7 +31,7 @@ async fn install_role(api: &Api) {
     static DONE: OnceCell<()> = OnceCell::const_new();
     DONE.get_or_init(async || {
         let objects: Vec<Value> =
-            serde_saphyr::from_multiple(&std::fs::read_to_string(project_path("deploy/role.yaml")).unwrap()).unwrap();
+            serde_saphyr::from_multiple(&std::fs::read_to_string(project_path("deploy/rbac.yaml")).unwrap()).unwrap();
         let role = objects
             .iter()
             .find(|object| object["kind"] == "ClusterRole" && object["metadata"]["name"] == "fleetroll")
@@ -147,6 +147,21 @@ impl Lab {
         self.tool(&fleetroll(), line, "").await
     }
 
+    /// Runs a script as the cluster's administrator, with this namespace as the current one.
+    pub async fn shell(&self, script: &str) -> Ran {
+        let lead = format!(
+            r#"cp "$KUBECONFIG" admin; export KUBECONFIG=$PWD/admin; kubectl config set-context --current --namespace {}; fleetroll() {{ "$0" "$@"; }}"#,
+            self.namespace
+        );
+        run(
+            Command::new("bash")
+                .args(["-euo", "pipefail", "-c", &format!("{lead}\n{script}"), &fleetroll()])
+                .current_dir(self.folder.path()),
+            "",
+        )
+        .await
+    }
+
     pub async fn apply(&self, object: &Value) -> Ran {
         self.tool("kubectl", "apply -f -", &object.to_string()).await
     }
@@ -251,9 +266,13 @@ impl Lab {
         .await
     }
 
+    pub fn user(&self) -> String {
+        format!("system:serviceaccount:{}:operator", self.namespace)
+    }
+
     /// What this lab's operators have changed, by the API server's audit log: `create pods`, and so on.
     pub fn writes(&self) -> Vec<String> {
-        let mut writes = audited(&format!("system:serviceaccount:{}:operator", self.namespace));
+        let mut writes = audited(&self.user());
         writes.retain(|(_, code)| *code < 300);
         writes.into_iter().map(|(write, _)| write).filter(|write| !write.contains("leases")).collect()
     }

@@ -30,6 +30,15 @@ pub fn project_path(name: &str) -> String {
     format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// The fenced blocks of one language in a page of the docs.
+pub fn blocks(page: &str, language: &str) -> Vec<String> {
+    blocks_in(&std::fs::read_to_string(project_path(page)).unwrap(), language)
+}
+
+pub fn blocks_in(text: &str, language: &str) -> Vec<String> {
+    text.split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
+}
+
 pub async fn sleep(seconds: f64) {
     tokio::time::sleep(Duration::from_secs_f64(seconds)).await;
 }
@@ -93,6 +102,11 @@ pub fn app(tag: &str, variables: &[(&str, &str)]) -> Value {
     let spec =
         json!({"containers": [container], "automountServiceAccountToken": false, "terminationGracePeriodSeconds": 90});
     json!({"metadata": {"labels": {"app": "web"}}, "spec": spec})
+}
+
+/// A Pod template for the fake node, which has no scheduler.
+pub fn bound(tag: &str) -> Value {
+    merged(with_container(app(tag, &[]), &json!({"readinessProbe": null})), &json!({"spec": {"nodeName": "node"}}))
 }
 
 /// The same with other fields in its container.

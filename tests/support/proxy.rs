@@ -30,7 +30,7 @@ pub enum Fault {
     CutWatches,
     /// Watches end with 410 Gone.
     ExpireWatches,
-    /// Watches end, and the next ones replay everything from where the first began.
+    /// Watches end, and the next ones replay everything from an earlier version.
     RewindWatches,
     /// The write goes through. The test does something at that moment.
     Nothing,
@@ -43,7 +43,7 @@ struct Script {
     /// The fault strikes the write that starts with the text, after this many such writes have passed.
     armed: Option<(String, usize, Fault)>,
     delay: Duration,
-    /// By path: the version that its first watch began at, and whether the next is to begin there again.
+    /// By path: that earlier version, and whether the next watch is to begin there.
     origins: HashMap<String, (String, bool)>,
 }
 
@@ -96,8 +96,23 @@ impl Proxy {
         self.shared.struck.subscribe().wait_for(|struck| *struck).await.unwrap();
     }
 
+    /// Returns whether the fault had struck.
+    pub fn disarm(&self) -> bool {
+        self.shared.script.lock().armed.take().is_none()
+    }
+
     pub fn delay_watches(&self, seconds: u64) {
         self.shared.script.lock().delay = Duration::from_secs(seconds);
+    }
+
+    /// From now on, a rewound watch goes back to this version.
+    pub fn rewind_to(&self, version: &str) {
+        self.shared
+            .script
+            .lock()
+            .origins
+            .values_mut()
+            .for_each(|origin| *origin = (format!("resourceVersion={version}"), false));
     }
 
     pub fn writes(&self) -> Vec<String> {

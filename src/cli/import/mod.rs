@@ -4,6 +4,8 @@ mod beanstalk;
 mod cloudformation;
 mod deployment;
 mod ecs;
+#[cfg(test)]
+mod fuzz;
 mod refresh;
 mod source;
 
@@ -66,19 +68,30 @@ impl Draft {
 type Reader = fn(&At<'_>) -> Result<Vec<Draft>, String>;
 const READERS: [Reader; 5] = [deployment::read, cloudformation::read, beanstalk::read, ecs::read, refresh::read];
 
-pub fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
-    let (documents, mut fleets, mut notes) = (input::read(&args.file)?, Vec::new(), Vec::new());
-    for document in &documents {
+/// The Fleets, and the notes on what they lack.
+fn convert(
+    documents: &[input::Document],
+    args: &Args,
+    connection: &Connection,
+) -> Result<(Vec<Value>, Vec<String>), String> {
+    let (mut fleets, mut notes) = (Vec::new(), Vec::new());
+    for document in documents {
         let source = Source::new(document);
         let found =
             READERS.iter().map(|read| read(&source.root())).find(|drafts| !drafts.as_ref().is_ok_and(Vec::is_empty));
-        for draft in found.transpose()?.into_iter().flatten() {
+        let drafts = found.transpose()?;
+        notes.extend(source.report());
+        for draft in drafts.into_iter().flatten() {
             fleets.push(
                 finish(draft, args, connection, &mut notes).map_err(|why| format!("{}: {why}", document.file()))?,
             );
         }
-        notes.extend(source.report());
     }
+    Ok((fleets, notes))
+}
+
+pub fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+    let (fleets, notes) = convert(&input::read(&args.file)?, args, connection)?;
     if fleets.is_empty() {
         let kinds = "Beanstalk option_settings, ECS service, instance refresh, CloudFormation group with an UpdatePolicy, or Deployment";
         return Err(format!("{} holds no {kinds}", args.file.display()).into());
@@ -152,7 +165,7 @@ fn finish(
     }
     fleet["spec"].as_object_mut().map(|fields| fields.retain(|_, value| *value != json!({})));
     if fleet.to_string().to_uppercase().contains(UNKNOWN) {
-        notes.push(format!("{}: the source does not say all that a Fleet needs; fill in each {UNKNOWN}, or see `fleetroll import --help`", fleet["metadata"]["name"]));
+        notes.push(format!("{}: the source does not say all that a Fleet needs; fill in each {UNKNOWN}, or see `fleetroll import --help`", fleet["metadata"]["name"].as_str().unwrap_or_default()));
     }
     Ok(fleet)
 }

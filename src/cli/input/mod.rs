@@ -23,11 +23,15 @@ pub fn read(path: &Path) -> Result<Vec<Document>, String> {
     let file: Rc<str> =
         if path == Path::new("-") { "standard input".into() } else { path.display().to_string().into() };
     let text = text::read(path).map_err(|why| format!("{file}: {why}"))?;
-    let trees = tree::parse(&text).map_err(|(line, why)| match line {
+    parse(file, &text)
+}
+
+pub fn parse(file: Rc<str>, text: &str) -> Result<Vec<Document>, String> {
+    let trees = tree::parse(text).map_err(|(line, why)| match line {
         Some(line) => format!("{file}:{line}: {why}"),
         None => format!("{file}: {why}"),
     })?;
-    let document = |tree: Node| Document { file: file.clone(), value: tree.to_value(), tree };
+    let document = move |tree: Node| Document { file: file.clone(), value: tree.to_value(), tree };
     Ok(trees
         .into_iter()
         .flat_map(Node::into_items)

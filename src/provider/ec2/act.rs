@@ -2,8 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use jiff::Timestamp;
-
 use super::{
     Ec2, Look,
     aws::{Aws, Trouble},
@@ -13,11 +11,11 @@ use super::{
     loan,
     machines::{self, COMMAND, PAYLOAD},
     recipe::Recipe,
-    spec, writes,
+    shield, spec, writes,
 };
 use crate::{
     api::{Borrowed, Duration, Fleet, keys},
-    provider::saved_logs,
+    provider::{clock, saved_logs},
     rollout::{Action, Plan},
 };
 
@@ -77,7 +75,8 @@ pub fn intend(look: &mut Look, fleet: &Fleet, plan: &mut Plan) -> bool {
         settings.template = loan::template_change(recipe, &loan, group).filter(|_| !ec2.confirmed);
         ec2.confirmed = settings.template.is_none();
         let met = settings.are_met(group)
-            && (busy || unregistered(&loan, group, &look.balancers).is_some_and(|ids| ids.is_empty()));
+            && (busy
+                || (!look.shielded && unregistered(&loan, group, &look.balancers).is_some_and(|ids| ids.is_empty())));
         ec2.borrowed = (busy || !met).then_some(loan);
         look.settings = (!met).then_some((settings, !busy));
     }
@@ -116,6 +115,12 @@ impl Ec2 {
         let group = &look.group;
         let mut admitted = ids(actions, |action| if let Action::Admit(id) = action { Some(id) } else { None });
         if let Some((settings, giving_back)) = &look.settings {
+            let types = settings.template.as_ref().map_or(&group.types, |(_, types)| types);
+            if *giving_back {
+                shield::take_back(aws, group, &mut self.machines).await?;
+            } else if let Some(heaviest) = types.iter().filter_map(|kind| kind.weight).max() {
+                shield::lend(aws, group, &mut self.machines, heaviest).await?;
+            }
             writes::configure(aws, group, settings, *giving_back).await?;
             if let Some(loan) = loan::of(fleet.status()).filter(|_| *giving_back) {
                 admitted = unregistered(loan, group, &look.balancers).unwrap_or_default();
@@ -124,7 +129,7 @@ impl Ec2 {
         self.set_in_service(aws, group, &admitted, true).await?;
         self.keep_logs(aws, fleet, actions).await?;
 
-        let is_fresh = || Timestamp::now() < look.at + FRESH_FOR;
+        let is_fresh = || clock::now() < look.at + FRESH_FOR;
         if !is_fresh() {
             return Ok(true);
         }
@@ -236,6 +241,8 @@ impl Ec2 {
         // With foreground deletion the revisions may be gone already. The template from before the loan is the same.
         settings.template =
             loan::template_change(stored.and_then(|fragment| Recipe::from_fragment(&fragment)).as_ref(), &loan, &group);
+        self.machines.read(aws, &group.name).await?;
+        shield::take_back(aws, &group, &mut self.machines).await?;
         let balancers = Balancers::read(aws, &group).await?;
         let out = unregistered(&loan, &group, &balancers);
         if settings.are_met(&group) && out.as_ref().is_some_and(Vec::is_empty) {

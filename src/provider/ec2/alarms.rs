@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 
 use aws_sdk_cloudwatch::types::{AlarmType, StateValue};
-use jiff::Timestamp;
 
 use super::aws::{Aws, Trouble};
 use crate::{
     api::Alarm,
-    provider::Error,
+    provider::{Error, clock},
     rollout::{AlarmReading, Reading},
 };
 
@@ -18,7 +17,7 @@ pub async fn read(aws: &Aws, alarms: &[Alarm]) -> BTreeMap<String, AlarmReading>
     if wanted.is_empty() {
         return BTreeMap::new();
     }
-    let at = Timestamp::now();
+    let at = clock::now();
     // Composite alarms are left out unless they are asked for.
     let request =
         aws.cloudwatch.describe_alarms().alarm_types(AlarmType::MetricAlarm).alarm_types(AlarmType::CompositeAlarm);

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     api::{Deploy, Duration},
-    provider::clip,
+    provider::{clip, clock},
 };
 
 pub const PENDING: &str = "pending";
@@ -45,7 +45,7 @@ pub async fn advance(
         match (command.split_once(' '), deploy) {
             (Some((command, sent)), _) => {
                 let sent = sent.parse().ok().and_then(|second| Timestamp::from_second(second).ok()).unwrap_or_default();
-                let overdue = (sent + timeout < Timestamp::now()).then_some(timeout);
+                let overdue = (sent + timeout < clock::now()).then_some(timeout);
                 faults.extend(follow(aws, machines, command, &ids, overdue).await?);
             }
             (None, Some(deploy)) => {
@@ -80,7 +80,7 @@ async fn send(
         Ok(reply) => {
             let command = reply.command().and_then(|command| command.command_id()).unwrap_or_default();
             machines
-                .tag(aws, ids, &[(COMMAND, &format!("{command} {}", Timestamp::now().as_second() + 1))])
+                .tag(aws, ids, &[(COMMAND, &format!("{command} {}", clock::now().as_second() + 1))])
                 .await
                 .map(|()| None)
         }

@@ -5,7 +5,10 @@ use std::collections::HashMap;
 use jiff::Timestamp;
 
 use super::group::Group;
-use crate::api::{Borrowed, Duration};
+use crate::{
+    api::{Borrowed, Duration},
+    provider::clock,
+};
 
 /// A surprise that has lasted this long is taken for real.
 const SETTLING: Duration = Duration::seconds(5);
@@ -34,15 +37,15 @@ pub enum Verdict {
 impl Doubt {
     /// A call may have taken effect unseen: its reply was lost, or another process made it.
     pub fn raise(&mut self) {
-        self.until = Timestamp::now() + SETTLING;
+        self.until = clock::now() + SETTLING;
     }
 
     pub fn is_raised(&self) -> bool {
-        Timestamp::now() < self.until
+        clock::now() < self.until
     }
 
     pub fn terminated(&mut self, id: &str) {
-        self.terminated.insert(id.into(), Timestamp::now());
+        self.terminated.insert(id.into(), clock::now());
     }
 
     pub fn await_desired(&mut self, desired: u32) {
@@ -50,7 +53,7 @@ impl Doubt {
     }
 
     pub fn weigh(&mut self, group: &Group, loan: Option<&Borrowed>) -> Verdict {
-        let now = Timestamp::now();
+        let now = clock::now();
         self.terminated
             .retain(|id, at| now < *at + SHRINKING && group.member(id).is_some_and(|member| !member.is_going()));
         if self.is_raised() || !self.terminated.is_empty() {

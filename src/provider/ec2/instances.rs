@@ -11,6 +11,7 @@ use super::{
     group::Member,
     machines::{Machine, PAYLOAD},
     recipe::Recipe,
+    shield,
 };
 use crate::{
     api::{Duration, keys, revision_of},
@@ -139,7 +140,7 @@ fn instance(member: &Member, machine: &Machine, evidence: &Evidence<'_>, history
         admission,
         serving_since: track(&mut history.serving, serves).or(still_draining),
         fault: evidence.faults.get(&member.id).cloned().or(marked),
-        protected: member.protected,
+        protected: member.protected && !shield::is_lent(machine),
         standby: member.on_standby() || member.is_reserve(),
         reserve: member.is_reserve(),
         signal: Signal::parse(machine.tag(keys::SIGNAL)),

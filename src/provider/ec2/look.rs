@@ -17,10 +17,11 @@ use super::{
     loan,
     machines::{COMMAND, Machine, PAYLOAD},
     recipe::{self, Recipe},
-    zones,
+    shield, zones,
 };
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, LaunchTemplate, Phase, StrategyType, keys},
+    provider::clock,
     rollout::{Instance, Life, Observation, Obstacle, Refusal, Sizing, Weights},
 };
 
@@ -60,7 +61,7 @@ impl Ec2 {
         fleet: &Fleet,
         spec: &api::Ec2,
     ) -> Result<Option<Observation>, Trouble> {
-        let (status, began) = (fleet.status(), Timestamp::now());
+        let (status, began) = (fleet.status(), clock::now());
         let group = group::read(aws, fleet, &spec.auto_scaling_group).await?;
         let Some(size) = self.size(fleet, &group)? else { return Ok(None) };
         self.machines.read(aws, &group.name).await?;
@@ -151,7 +152,9 @@ impl Ec2 {
         };
         let (aimed_at, ghosts) = (ranked[0].revision.clone(), ghosts.into_iter().map(|ghost| ghost.id).collect());
         let obstructed = observed.obstacle.is_some();
+        let shielded = !shield::holders(&group, &self.machines).is_empty();
         self.look = Some(Look {
+            shielded,
             group,
             balancers,
             recipes,
@@ -336,7 +339,7 @@ impl Ec2 {
 
     /// Returns the time of this look.
     fn note_time(&mut self, began: Timestamp, spec: &api::FleetSpec) -> Timestamp {
-        let now = Timestamp::now();
+        let now = clock::now();
         let gap = self.looked_at.replace(now).map(|last| Duration::between(last, now)).unwrap_or_default();
         let usual = spec.health.interval.times(2) + Duration::between(began, now).min(spec.health.interval);
         if gap > usual && self.engaged {

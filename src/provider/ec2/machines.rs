@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use super::aws::{Aws, Trouble, timestamp};
 use crate::{
     api::{Duration, LaunchTemplate, keys},
-    provider::Error,
+    provider::{Error, clock},
 };
 
 // Every release is held to these, and to `keys::SERIAL`, `keys::UPDATE` and `keys::IN_SERVICE` as tags.
@@ -82,7 +82,7 @@ impl Machines {
             .flat_map(|page| page.reservations.iter().flatten())
             .flat_map(|reservation| reservation.instances.iter().flatten());
         self.seen = instances.filter_map(|instance| Some((instance.instance_id.clone()?, convert(instance)))).collect();
-        let now = Timestamp::now();
+        let now = clock::now();
         self.written.retain(|(id, key), (value, at)| {
             let before = self.seen.get_mut(id).and_then(|machine| machine.tags.insert((*key).into(), value.clone()));
             before.as_ref() != Some(value) && now < *at + CONSISTENCY
@@ -98,7 +98,7 @@ impl Machines {
                 .fold(request, |request, (key, value)| request.tags(Tag::builder().key(*key).value(*value).build()));
             aws.call("ec2:CreateTags", || request.clone().send()).await?;
             for (id, (key, value)) in ids.iter().flat_map(|id| tags.iter().map(move |tag| (id, tag))) {
-                self.written.insert(((*id).into(), key), ((*value).into(), Timestamp::now()));
+                self.written.insert(((*id).into(), key), ((*value).into(), clock::now()));
                 self.seen.get_mut(*id).map(|machine| machine.tags.insert((*key).into(), (*value).into()));
             }
         }

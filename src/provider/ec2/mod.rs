@@ -15,6 +15,7 @@ mod loan;
 mod look;
 mod machines;
 mod recipe;
+mod shield;
 mod writes;
 mod zones;
 
@@ -33,7 +34,7 @@ use self::{
     look::Recipes,
     machines::Machines,
 };
-use super::{Error, Kubernetes, Provider, Release, Sight, revisions, revisions::Revisions};
+use super::{Error, Kubernetes, Provider, Release, Sight, clock, revisions, revisions::Revisions};
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary, Requests},
     rollout::{Action, LogState, Obstacle, Plan},
@@ -70,6 +71,8 @@ struct Look {
     balancers: Balancers,
     recipes: Recipes,
     launching: bool,
+    /// Some instance has scale-in protection that the operator lent it.
+    shielded: bool,
     ghosts: Vec<String>,
     misplaced: Option<Vec<String>>,
     instances: Vec<InstanceSummary>,
@@ -99,7 +102,7 @@ impl Ec2 {
             denied: None,
             look: None,
             looked_at: None,
-            watching_since: Timestamp::now(),
+            watching_since: clock::now(),
             engaged: false,
             next_look: None,
         }
@@ -109,17 +112,17 @@ impl Ec2 {
     async fn begin(&mut self, fleet: &Fleet) -> Result<Option<Arc<Aws>>, Error> {
         let asked = (fleet.metadata.generation, fleet.requests());
         match &self.next_look {
-            Some((at, before)) if *before == asked && Timestamp::now() < *at => return Ok(None),
+            Some((at, before)) if *before == asked && clock::now() < *at => return Ok(None),
             None if loan::of(fleet.status()).is_some() => self.doubt.raise(),
             _ => {}
         }
-        (self.look, self.next_look) = (None, Some((Timestamp::now() + SOON, asked)));
+        (self.look, self.next_look) = (None, Some((clock::now() + SOON, asked)));
         Ok(Some(self.regions.get(&spec(fleet)?.region).await))
     }
 
     fn look_again_in(&mut self, wait: Duration) {
         if let Some((at, _)) = &mut self.next_look {
-            *at = Timestamp::now() + wait;
+            *at = clock::now() + wait;
         }
     }
 
@@ -156,7 +159,7 @@ impl Provider for Ec2 {
             () if settled => interval.times(30).min(IDLE_POLL),
             () => interval.times(3).min(WATCHFUL_POLL),
         };
-        let wake = plan.wake.map_or(wait, |wake| Duration::between(Timestamp::now(), wake).max(SOON));
+        let wake = plan.wake.map_or(wait, |wake| Duration::between(clock::now(), wake).max(SOON));
         self.look_again_in(wait.min(wake));
         own_calls
     }
@@ -199,7 +202,7 @@ impl Provider for Ec2 {
             Ok(false) => return Ok(()),
             Ok(true) => self.denied = None,
             Err(Trouble::Barred(obstacle)) => {
-                self.denied = Some((obstacle, Timestamp::now() + fleet.spec.health.interval.times(6)))
+                self.denied = Some((obstacle, clock::now() + fleet.spec.health.interval.times(6)))
             }
             Err(trouble) => {
                 self.doubt.raise();
@@ -212,6 +215,6 @@ impl Provider for Ec2 {
     }
 
     fn poll_after(&self) -> Option<Duration> {
-        self.next_look.as_ref().map(|(at, _)| Duration::between(Timestamp::now(), *at) + Duration::millis(1))
+        self.next_look.as_ref().map(|(at, _)| Duration::between(clock::now(), *at) + Duration::millis(1))
     }
 }

@@ -7,7 +7,6 @@ use std::{
 };
 
 use futures::StreamExt;
-use jiff::Timestamp;
 use kube::{
     Api,
     api::ListParams,
@@ -19,7 +18,7 @@ use tokio::sync::watch;
 use super::{record::Record, wire::Pod};
 use crate::{
     api::{Fleet, keys},
-    provider::{Kubernetes, version_of},
+    provider::{Kubernetes, clock, version_of},
 };
 
 /// By name.
@@ -134,7 +133,7 @@ impl Cache {
 
 fn digest(fleets: &HashMap<Key, Owned>, pod: &Pod) -> Record {
     let previous = key(pod).and_then(|key| fleets.get(&key)?.records.get(pod.metadata.name.as_ref()?));
-    Record::new(pod, previous.map(Arc::as_ref), Timestamp::now())
+    Record::new(pod, previous.map(Arc::as_ref), clock::now())
 }
 
 fn insert<'a>(fleets: &'a mut HashMap<Key, Owned>, pod: &Pod, record: Record) -> Option<&'a Owned> {

@@ -9,7 +9,7 @@ use kube::{Api, api::ListParams};
 use super::{cache::Records, record::Record};
 use crate::{
     api::{Duration, Fleet},
-    provider::{Kubernetes, clip},
+    provider::{Kubernetes, clip, clock},
 };
 
 /// Also how long what is missing has to turn up, as it may when it is applied together with the Fleet.
@@ -24,7 +24,7 @@ pub struct Mounts {
 
 impl Mounts {
     pub async fn look(&mut self, kubernetes: &Kubernetes, fleet: &Fleet, records: &Records) {
-        let now = Timestamp::now();
+        let now = clock::now();
         let overdue = |record: &Record| record.creating && record.instance.created_at + INTERVAL <= now;
         let slow: Vec<&str> =
             records.values().filter(|record| overdue(record)).map(|record| record.uid.as_str()).collect();

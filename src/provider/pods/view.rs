@@ -2,7 +2,6 @@
 
 use std::{sync::Arc, time::Instant};
 
-use jiff::Timestamp;
 use kube::{Api, api::ListParams};
 
 use super::{
@@ -12,7 +11,7 @@ use super::{
 };
 use crate::{
     api::{Duration, Fleet},
-    provider::{Error, Kubernetes, version_of},
+    provider::{Error, Kubernetes, clock, version_of},
 };
 
 /// How long the watch may lag before the Pods are read directly.
@@ -87,7 +86,7 @@ impl View {
             let page = kubernetes.call("list", "pods", api.list(&params)).await?;
             for pod in page.items.iter().filter(|pod| fleet.owns(&pod.metadata)) {
                 let name = pod.metadata.name.clone().unwrap_or_default();
-                let record = Record::new(pod, self.records.get(&name).map(Arc::as_ref), Timestamp::now());
+                let record = Record::new(pod, self.records.get(&name).map(Arc::as_ref), clock::now());
                 records.insert(name, Arc::new(record));
             }
             params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());

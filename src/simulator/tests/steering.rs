@@ -134,3 +134,12 @@ fn scale_in_spares_protected_instances() {
     bench.world.change("v1-03", |machine| machine.protected = true);
     assert_eq!(bench.scale(0).wait(60).serving("v1"), ["v1-03"]);
 }
+
+proptest::proptest! {
+    #[test]
+    fn no_text_but_the_right_one_steers_a_rollout(name in "promote|abort|cancel|retry", value in "[013-9/%+ -]{0,24}|\\PC{0,9}") {
+        proptest::prop_assume!(!value.contains('2') && !value.contains("ID"));
+        let mut bench = with_checkpoints(&json!([{"percent": 10}]));
+        bench.wait(60).request(&name, &value).wait(60).says("promote=2/10");
+    }
+}

@@ -16,10 +16,8 @@ async fn the_floor_follows_the_size_that_the_group_has_scaled_to() {
     site.completes().await;
     site.cloud.until(|web| web.settings() == (3, 30, 40, vec![]) && web.answering("2").len() == 30).await;
     site.kept(27, 33);
-    assert_eq!(
-        (site.cloud.web().tally.fewest_serving, &site.get("fleets/web").await["spec"]["replicas"]),
-        (27, &Value::Null)
-    );
+    assert_eq!(site.cloud.web().tally.fewest_serving, 27);
+    assert_eq!(site.get("fleets/web").await["spec"]["replicas"], Value::Null);
 }
 
 #[tokio::test]
@@ -127,7 +125,16 @@ async fn weights_count_in_capacity_units() {
             web.settings() == site.original && web.having(Phase::InService).all(|machine| machine.weight.is_some())
         })
         .await;
-    site.kept(8, 20);
+    site.publish(Version::GOOD).await;
+    site.completes().await;
+    site.cloud
+        .until(|web| {
+            web.settings() == site.original
+                && web.having(Phase::InService).all(|machine| !machine.protected && machine.number == 2)
+        })
+        .await;
+    let tally = site.cloud.web().tally;
+    assert!(tally.fewest_serving >= 8 && tally.most_existing <= 16, "{tally:?}");
 
     let heavy = Group { types: vec![("m7i.2xlarge".into(), Some(4))], ..Group::sized(4, 4, 4) };
     let site = Site::new(heavy, &json!({"strategy": {"maxTotal": "100%"}})).await;

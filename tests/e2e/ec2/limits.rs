@@ -78,7 +78,8 @@ async fn throttled_fleets_share_a_back_off_terminate_nothing_blind_and_all_compl
     }
     let terminated = || site.cloud.model().groups.values().map(|group| group.tally.terminated_by_id).sum::<usize>();
     eventually(async || holds(terminated() > 0, "none yet")).await;
-    let (rate, before) = (site.cloud.faults().rate.replace(0), site.cloud.throttled());
+    let rate = site.cloud.faults().rate.replace(0);
+    let before = site.cloud.throttled();
     sleep(60.0).await;
     assert!(site.cloud.throttled() - before < 120, "the fleets did not back off together");
     site.cloud.faults().rate = rate;

@@ -76,7 +76,8 @@ async fn blue_green_drops_nothing_and_lets_no_request_reach_the_new_set_before_t
 async fn aborting_blue_green_on_a_classic_load_balancer_brings_the_old_set_back() {
     let group = Group { classic: true, replaces_after: Some(5.0), ..Group::sized(3, 3, 3) };
     let site = Site::new(group, &json!({"strategy": {"type": "BlueGreen", "bakeTime": "1h"}})).await;
-    let (before, load) = (site.cloud.web().answering("1"), Load::start(&site.cloud.url, 50).await);
+    let before = site.cloud.web().answering("1");
+    let load = Load::start(&site.cloud.url, 50).await;
     site.publish(Version::GOOD).await;
     site.cloud.until(|web| web.answering("1").is_empty()).await;
     sleep(2.0).await;

@@ -43,6 +43,13 @@ pub fn serve(model: &mut Model, action: &str, call: &Call) -> Result<Value, Refu
         "ResumeProcesses" => {
             group.suspended.retain(|process| !processes().is_empty() && !processes().contains(process))
         }
+        "SetInstanceProtection" => {
+            let ids = call.list("InstanceIds.member.#");
+            require(ids.len() <= 50, "give at most 50 ids")?;
+            for machine in group.machines.iter_mut().filter(|machine| ids.contains(&machine.id.as_str())) {
+                machine.protected = call.one("ProtectedFromScaleIn") == Some("true");
+            }
+        }
         "SetDesiredCapacity" | "UpdateAutoScalingGroup" => update(group, call)?,
         "TerminateInstanceInAutoScalingGroup" => terminate(group, call)?,
         other => panic!("the stand-in has no {other}"),

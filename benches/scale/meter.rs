@@ -1,0 +1,68 @@
+//! The processes that are measured, and what they use.
+
+use futures::{StreamExt, stream};
+use tokio::process::Command;
+
+use crate::support::*;
+
+/// Linux counts CPU time in hundredths of a second.
+pub fn cpu_seconds(process: &Daemon) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id())).unwrap();
+    stat.rsplit(") ")
+        .next()
+        .unwrap()
+        .split(' ')
+        .skip(11)
+        .take(2)
+        .map(|ticks| ticks.parse::<f64>().unwrap())
+        .sum::<f64>()
+        / 100.0
+}
+
+pub fn resident_mb(process: &Daemon) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id())).unwrap();
+    status.split("VmRSS:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<f64>().unwrap() / 1024.0
+}
+
+/// A controller manager with only the Deployment and `ReplicaSet` controllers.
+pub fn peer(limited: bool) -> Daemon {
+    let mut command = Command::new("kube-controller-manager");
+    command.args([
+        "--kubeconfig",
+        &cluster_path("peer.kubeconfig"),
+        "--leader-elect=false",
+        "--secure-port=0",
+        "--controllers=deployment,replicaset",
+    ]);
+    Daemon::start(
+        command.args(if limited { &[][..] } else { &["--kube-api-qps=10000", "--kube-api-burst=10000"] }),
+        String::new(),
+    )
+}
+
+pub fn deployment(name: &str, replicas: usize, tag: &str) -> Value {
+    let template = merged(bound(tag), &json!({"metadata": {"labels": {"app": name}}}));
+    json!({"metadata": {"name": name}, "spec": {"replicas": replicas, "selector": {"matchLabels": {"app": name}}, "template": template}})
+}
+
+/// Without reading them all.
+pub async fn count(api: &Api, kind: &str) -> usize {
+    let page = api.get(&format!("{kind}?limit=1")).await;
+    items(&page["items"]).len() + usize::try_from(page["metadata"]["remainingItemCount"].as_u64().unwrap_or(0)).unwrap()
+}
+
+pub async fn in_parallel<T>(work: impl IntoIterator<Item = T>, each: impl AsyncFn(T)) {
+    stream::iter(work).for_each_concurrent(8, |item| each(item)).await;
+}
+
+/// There is no garbage collector in this cluster.
+pub async fn clear(api: &Api) {
+    let replica_sets = format!("/apis/apps/v1/namespaces/{}/replicasets", api.namespace);
+    for kind in ["fleets", "deployments", &replica_sets] {
+        api.delete(kind).await;
+    }
+    in_parallel(api.names("pods").await, async |pod| {
+        drop(api.call("DELETE", &format!("pods/{pod}?gracePeriodSeconds=0"), &Value::Null).await)
+    })
+    .await;
+}

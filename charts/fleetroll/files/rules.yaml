@@ -1,0 +1,28 @@
+groups:
+  - name: fleetroll
+    rules:
+      - alert: FleetRolloutFailed
+        expr: max by (namespace, fleet) (fleetroll_fleet_rollout_state{state="FAILED"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: The rollout of {{ $labels.namespace }}/{{ $labels.fleet }} has failed.
+      - alert: FleetRollbackFailed
+        expr: max by (namespace, fleet) (fleetroll_fleet_rollback_state{state="FAILED"}) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.fleet }} could not go back to its stable revision."
+      # Waiting for something, other than a hold that was asked for, with no progress.
+      - alert: FleetStuck
+        expr: |
+          max by (namespace, fleet) (fleetroll_fleet_waiting{reason!~"Paused|AwaitingPromotion|AtCheckpoint|Baking|Resting"})
+          unless on (namespace, fleet) changes(fleetroll_fleet_progress_ratio[5m]) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.fleet }} has made no progress for half an hour."
+      - alert: FleetrollNoLeader
+        expr: max by (job) (fleetroll_leader) == 0 or absent(fleetroll_leader)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No fleetroll operator is leading, so no instance is being replaced or admitted.

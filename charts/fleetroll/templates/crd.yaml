@@ -1,0 +1,6 @@
+{{- /* A template, because Helm never upgrades what is in crds/. Kept, because deleting it deletes every Fleet. */}}
+{{- if .Values.crd.install }}
+{{- $crd := .Files.Get "files/crd.yaml" | fromYaml }}
+{{- $_ := set $crd.metadata "annotations" (dict "helm.sh/resource-policy" "keep" "argocd.argoproj.io/sync-options" "Delete=false,Prune=false" "kustomize.toolkit.fluxcd.io/prune" "disabled") }}
+{{ toYaml $crd }}
+{{- end }}

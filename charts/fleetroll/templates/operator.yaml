@@ -1,0 +1,101 @@
+{{- $name := include "fleetroll.name" . }}
+apiVersion: v1
+kind: ConfigMap
+{{ include "fleetroll.metadata" . }}
+data:
+  config.yaml: | {{- toYaml .Values.config | nindent 4 }}
+---
+apiVersion: apps/v1
+kind: Deployment
+{{ include "fleetroll.metadata" . }}
+spec:
+  replicas: {{ .Values.replicas }}
+  selector:
+    matchLabels: {{- include "fleetroll.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "fleetroll.labels" . | nindent 8 }}
+        {{- with .Values.podLabels }}{{ toYaml . | nindent 8 }}{{ end }}
+      annotations:
+        # The configuration is read once, so a change has to restart the Pods.
+        checksum/config: {{ toYaml .Values.config | sha256sum | quote }}
+        {{- with .Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
+    spec:
+      serviceAccountName: {{ $name }}
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      {{- with pick .Values "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- range $key, $value := . }}{{ if $value }}{{ toYaml (dict $key $value) | nindent 6 }}{{ end }}{{ end }}
+      {{- end }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {{- include "fleetroll.selector" . | nindent 14 }}
+      containers:
+        - name: operator
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - run
+            - --listen=[::]:8080
+            - --config=/etc/fleetroll/config/config.yaml
+            - --leader-elect
+            - --lease-name={{ $name }}
+            - --log-format={{ .Values.log.format }}
+            - {{ printf "--log-level=%s" .Values.log.level | quote }}
+            {{- range .Values.namespaces }}
+            - --namespace={{ . }}
+            {{- end }}
+            {{- with .Values.selector }}
+            - {{ printf "--selector=%s" . | quote }}
+            {{- end }}
+          {{- with .Values.env }}
+          env: {{- toYaml . | nindent 12 }}
+          {{- end }}
+          ports:
+            - {name: metrics, containerPort: 8080}
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 2
+            timeoutSeconds: 5
+          resources: {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/fleetroll/config, readOnly: true}
+            {{- range $index, $secret := .Values.secrets }}
+            - {name: secret-{{ $index }}, mountPath: /etc/fleetroll/secrets/{{ $secret }}, readOnly: true}
+            {{- end }}
+      volumes:
+        - {name: config, configMap: {name: {{ $name }}}}
+        {{- range $index, $secret := .Values.secrets }}
+        - {name: secret-{{ $index }}, secret: {secretName: {{ quote $secret }}}}
+        {{- end }}
+---
+apiVersion: v1
+kind: Service
+{{ include "fleetroll.metadata" . }}
+spec:
+  selector: {{- include "fleetroll.selector" . | nindent 4 }}
+  ports:
+    - {name: metrics, port: 8080, targetPort: metrics}
+{{- if gt (int .Values.replicas) 1 }}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+{{ include "fleetroll.metadata" . }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {{- include "fleetroll.selector" . | nindent 6 }}
+{{- end }}

@@ -1,0 +1,69 @@
+image:
+  repository: localhost/fleetroll
+  # Default: the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# One leads; the others stand by.
+replicas: 2
+
+# The namespaces to watch. Empty watches all, and needs a ClusterRoleBinding.
+namespaces: []
+# Act only on the Fleets with these labels, such as team=web.
+selector: ""
+
+# The operator's configuration file: Prometheus servers and notification receivers.
+config:
+  prometheus: {}
+  notifications: {}
+# Secrets to mount, each at /etc/fleetroll/secrets/NAME, for bearerTokenFile and urlFile.
+secrets: []
+
+log:
+  format: json
+  level: warn,fleetroll=info
+
+crd:
+  # Turn off for each release but one, where several share a cluster.
+  install: true
+
+rbac:
+  # Lets Kubernetes' view, edit and admin roles read and write Fleets.
+  aggregate: true
+
+serviceAccount:
+  # For example eks.amazonaws.com/role-arn, for IRSA.
+  annotations: {}
+
+resources:
+  requests: {cpu: 50m, memory: 64Mi}
+  limits: {memory: 512Mi}
+env: []
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+
+# These two need the Prometheus operator.
+serviceMonitor:
+  enabled: false
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# A ConfigMap for Grafana's sidecar to find.
+dashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+networkPolicy:
+  enabled: false
+  # Who may reach the metrics port. Empty is every Pod in the cluster.
+  from: []
+  # Empty leaves egress open. The operator needs the API server, DNS, the instances that it probes, AWS, and the
+  # servers in its configuration.
+  egress: []

@@ -1,0 +1,45 @@
+# Generated from the Lua beside it by make generate. A patch for Argo CD's ConfigMap argocd-cm.
+data:
+  resource.customizations.health.fleetroll.dev_Fleet: |
+    local status = obj.status
+    if status == nil or status.observedGeneration ~= obj.metadata.generation then
+      return {status = "Progressing", message = "Waiting for the operator to see the latest spec"}
+    end
+    local health = "Progressing"
+    for _, condition in ipairs(status.conditions or {}) do
+      if condition.status == "True" then
+        if condition.type == "Ready" then
+          health = "Healthy"
+        elseif condition.type == "Stalled" then
+          health = "Degraded"
+        elseif condition.reason == "Paused" or condition.reason == "AwaitingPromotion" then
+          health = "Suspended"
+        end
+      end
+    end
+    return {status = health, message = status.rolloutStateReason}
+  resource.customizations.actions.fleetroll.dev_Fleet: |
+    discovery.lua: |
+      local status = obj.status or {}
+      local rolling = status.rolloutState == "IN_PROGRESS" and status.rollout ~= nil
+      return {
+        promote = {disabled = not (rolling and status.rollout.checkpointSince ~= nil)},
+        abort = {disabled = not rolling},
+      }
+    definitions:
+      - name: promote
+        action.lua: |
+          local rollout = obj.status.rollout
+          for _, checkpoint in ipairs(obj.spec.strategy.checkpoints) do
+            if checkpoint.percent > rollout.passedCheckpoint then
+              obj.metadata.annotations = obj.metadata.annotations or {}
+              obj.metadata.annotations["fleetroll.dev/promote"] = rollout.id .. "/" .. checkpoint.percent
+              break
+            end
+          end
+          return obj
+      - name: abort
+        action.lua: |
+          obj.metadata.annotations = obj.metadata.annotations or {}
+          obj.metadata.annotations["fleetroll.dev/abort"] = tostring(obj.status.rollout.id)
+          return obj

@@ -1,0 +1,17 @@
+local status = obj.status
+if status == nil or status.observedGeneration ~= obj.metadata.generation then
+  return {status = "Progressing", message = "Waiting for the operator to see the latest spec"}
+end
+local health = "Progressing"
+for _, condition in ipairs(status.conditions or {}) do
+  if condition.status == "True" then
+    if condition.type == "Ready" then
+      health = "Healthy"
+    elseif condition.type == "Stalled" then
+      health = "Degraded"
+    elseif condition.reason == "Paused" or condition.reason == "AwaitingPromotion" then
+      health = "Suspended"
+    end
+  end
+end
+return {status = health, message = status.rolloutStateReason}

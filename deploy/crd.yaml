@@ -1,0 +1,5132 @@
+# Generated from charts/fleetroll by make generate.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    argocd.argoproj.io/sync-options: Delete=false,Prune=false
+    helm.sh/resource-policy: keep
+    kustomize.toolkit.fluxcd.io/prune: disabled
+  name: fleets.fleetroll.dev
+spec:
+  group: fleetroll.dev
+  names:
+    kind: Fleet
+    plural: fleets
+    singular: fleet
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.rolloutState
+      name: State
+      type: string
+    - jsonPath: .status.desiredReplicas
+      name: Desired
+      type: integer
+    - jsonPath: .status.updatedReplicas
+      name: Updated
+      type: integer
+    - jsonPath: .status.healthyReplicas
+      name: Healthy
+      type: integer
+    - jsonPath: .status.rollout.percentComplete
+      name: Percent
+      type: integer
+    - jsonPath: .status.rollout.id
+      name: Rollout
+      priority: 1
+      type: integer
+    - jsonPath: .status.revision
+      name: Revision
+      priority: 1
+      type: string
+    - jsonPath: .status.stableRevision
+      name: Stable
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.rolloutStateReason
+      name: Reason
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: A Fleet is a group of instances that fleetroll keeps running
+          and replaces batch by batch. An old instance leaves only when its replacement
+          serves, and stops only when traffic has left it.
+        properties:
+          metadata:
+            properties:
+              name:
+                maxLength: 253
+                type: string
+            type: object
+          spec:
+            description: What the fleet should be, and how it gets there when that
+              changes.
+            properties:
+              ec2:
+                description: The instances are those of an EC2 Auto Scaling group.
+                  Give this or pods; the choice cannot change.
+                properties:
+                  autoScalingGroup:
+                    description: The name of an existing group, which must have the
+                      tag fleetroll.dev/fleet with the value NAMESPACE/NAME of this
+                      Fleet. It cannot change.
+                    maxLength: 255
+                    minLength: 1
+                    type: string
+                    x-kubernetes-validations:
+                    - message: cannot change; make another Fleet
+                      rule: self == oldSelf
+                  deploy:
+                    description: A Systems Manager document that installs the app.
+                      It runs on each new instance, and InPlace runs it on the instances
+                      that are there. It must be safe to run twice.
+                    properties:
+                      document:
+                        description: The document's name or ARN.
+                        maxLength: 256
+                        minLength: 1
+                        type: string
+                      parameters:
+                        additionalProperties:
+                          items:
+                            type: string
+                          type: array
+                        description: The document's parameters, each a list of strings.
+                        type: object
+                      timeout:
+                        description: 'How long the command may take on an instance,
+                          from PT1S to PT1H. No part of the revision. Default: PT10M.'
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from PT1S to PT1H, written like
+                            PT5M30S or 5m30s
+                          rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                            && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                            ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                            * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                            + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                            >= 1 && (self.startsWith(''P'') ? (self.contains(''D'')
+                            ? int(self.substring(1, self.indexOf(''D''))) * 86400
+                            : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                            + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                            <= 3600'
+                    required:
+                    - document
+                    type: object
+                  instanceTypes:
+                    description: The instance types of a mixed instances policy. Left
+                      out, the group keeps the policy that it has, if any.
+                    items:
+                      properties:
+                        type:
+                          description: Such as m7i.large.
+                          maxLength: 64
+                          minLength: 1
+                          type: string
+                        weight:
+                          description: How many capacity units one instance is worth,
+                            for every type or for none. replicas, the floor, the ceiling
+                            and the batch are then in those units.
+                          maximum: 999
+                          minimum: 1
+                          type: integer
+                      required:
+                      - type
+                      type: object
+                    maxItems: 40
+                    type: array
+                    x-kubernetes-validations:
+                    - message: give a weight to every type or to none
+                      rule: self.all(t, has(t.weight)) || self.all(t, !has(t.weight))
+                    - message: list each type once
+                      rule: self.all(a, self.exists_one(b, b.type == a.type))
+                  launchTemplate:
+                    description: What the instances are launched from.
+                    properties:
+                      id:
+                        description: The template's id. Give this or name.
+                        maxLength: 64
+                        minLength: 1
+                        type: string
+                      name:
+                        description: The template's name. Give this or id.
+                        maxLength: 128
+                        minLength: 1
+                        type: string
+                      version:
+                        description: A number in quotes, $Latest or $Default (the
+                          default). An alias is pinned for the length of each rollout
+                          and its rollback; when it has moved, another rollout starts.
+                        maxLength: 18
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a number in quotes, $Latest or $Default
+                          rule: self.matches('^([1-9][0-9]*|[$]Latest|[$]Default)$')
+                    type: object
+                    x-kubernetes-validations:
+                    - message: give exactly one of name and id
+                      rule: has(self.name) != has(self.id)
+                  region:
+                    description: The group's region, such as eu-west-1. It cannot
+                      change.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a region such as eu-west-1
+                      rule: self.matches('^[a-z]+(-[a-z]+)+-[0-9]+$')
+                    - message: cannot change; make another Fleet
+                      rule: self == oldSelf
+                required:
+                - autoScalingGroup
+                - launchTemplate
+                - region
+                type: object
+              failure:
+                description: When a rollout has failed, and what happens then.
+                properties:
+                  batchTimeout:
+                    description: 'How long a batch has to become healthy. Waiting
+                      for capacity or for room does not count. Default: PT30M.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT1S to P14D, written like
+                        PT5M30S or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 1 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 1209600'
+                  blockedTimeout:
+                    description: 'How long a batch may wait for capacity (a quota,
+                      or no node with room), or for protected and standby instances.
+                      Default: PT1H.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT1S to P14D, written like
+                        PT5M30S or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 1 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 1209600'
+                  circuitBreaker:
+                    description: Fails a rollout early when its new instances keep
+                      failing.
+                    properties:
+                      enabled:
+                        description: 'Count and replace each new instance that cannot
+                          start, dies, or fails its checks after health.gracePeriod.
+                          With false, such an instance is left to recover until batchTimeout.
+                          Default: true.'
+                        type: boolean
+                      threshold:
+                        description: 'The number of failed instances at which the
+                          rollout fails. Default: half of replicas, rounded up, and
+                          no less than 3 or more than 200.'
+                        maximum: 10000
+                        minimum: 1
+                        type: integer
+                    type: object
+                  rollback:
+                    description: 'After a failure, go back to the last revision that
+                      COMPLETED. With false, the instances are left as they are. Default:
+                      true.'
+                    type: boolean
+                  rolloutTimeout:
+                    description: How long a rollout may take in all. Pauses, checkpoints
+                      and baking do not count. At most P14D, the default.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT1S to P14D, written like
+                        PT5M30S or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 1 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 1209600'
+                type: object
+              health:
+                description: What a new instance must show before it counts as healthy.
+                properties:
+                  alarms:
+                    description: Fleet-wide conditions. One that fires fails the rollout;
+                      one that cannot be read holds it.
+                    items:
+                      properties:
+                        cloudWatch:
+                          description: The alarm fires with this CloudWatch alarm,
+                            in the region of spec.ec2. Give this or prometheus.
+                          properties:
+                            alarmName:
+                              description: The name of a metric alarm or a composite
+                                alarm.
+                              maxLength: 255
+                              minLength: 1
+                              type: string
+                          required:
+                          - alarmName
+                          type: object
+                        name:
+                          description: What status and events call this alarm.
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                        prometheus:
+                          description: The alarm fires when this query returns any
+                            series. Give this or cloudWatch.
+                          properties:
+                            query:
+                              description: PromQL. Inside a quoted string, $fleet,
+                                $namespace and $revision stand for the rollout's own.
+                              maxLength: 4096
+                              minLength: 1
+                              type: string
+                            source:
+                              description: The name of a Prometheus server in the
+                                operator's configuration.
+                              maxLength: 63
+                              minLength: 1
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be the name of a source in the operator's
+                                  configuration, not a URL
+                                rule: self.matches('^[A-Za-z0-9._-]+$')
+                          required:
+                          - query
+                          - source
+                          type: object
+                      required:
+                      - name
+                      type: object
+                      x-kubernetes-validations:
+                      - message: give exactly one of prometheus and cloudWatch
+                        rule: has(self.prometheus) != has(self.cloudWatch)
+                    maxItems: 10
+                    type: array
+                    x-kubernetes-validations:
+                    - message: give each alarm a name of its own
+                      rule: self.all(a, self.exists_one(b, b.name == a.name))
+                  consecutiveChecks:
+                    description: 'How many checks in a row a new instance must pass.
+                      One failure restarts the count. Default: 1.'
+                    maximum: 1000
+                    minimum: 1
+                    type: integer
+                  gate:
+                    description: 'What separates batches. Health (the default): the
+                      checks in this block. Time: only strategy.pauseTime; no check
+                      of an instance is made, though the floor still counts only instances
+                      that are ready.'
+                    enum:
+                    - Health
+                    - Time
+                    type: string
+                  gracePeriod:
+                    description: 'Failed checks do not count against a new instance
+                      for this long after it starts; one that still does not serve
+                      then has failed. With PT0S an instance that has yet to serve
+                      has until failure.batchTimeout. Default: an Auto Scaling group''s
+                      health check grace period, or PT0S.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to P2D, written like PT5M30S
+                        or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 0 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 172800'
+                  http:
+                    description: The operator's own probe. A new instance gets no
+                      traffic until it has answered with a 2xx status.
+                    properties:
+                      path:
+                        description: 'The path to GET. A redirect is a failure. Default:
+                          /.'
+                        maxLength: 1024
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must start with / and have no spaces, like /healthz
+                          rule: self.matches('^/[!-~]*$')
+                      port:
+                        description: The port, on the instance's own address.
+                        maximum: 65535
+                        minimum: 1
+                        type: integer
+                    required:
+                    - port
+                    type: object
+                  ignore:
+                    description: 'At failure.batchTimeout, go on to the next batch
+                      instead of failing. The floor still holds. Default: false.'
+                    type: boolean
+                  interval:
+                    description: 'The time between checks, from PT1S to PT1H. The
+                      first is made as soon as the instance is ready. Default: PT10S.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT1S to PT1H, written like
+                        PT5M30S or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 1 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 3600'
+                  metrics:
+                    description: Queries that grade each new instance once it is in
+                      service.
+                    items:
+                      properties:
+                        degraded:
+                          description: The value from which the level is Degraded.
+                          type: number
+                        name:
+                          description: What status and events call this metric.
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                        query:
+                          description: PromQL whose highest value grades the instance;
+                            no value means that the check could not run. Inside a
+                            quoted string, $instance, $address, $fleet, $namespace
+                            and $revision stand for the instance's own.
+                          maxLength: 4096
+                          minLength: 1
+                          type: string
+                        severe:
+                          description: The value from which the level is Severe.
+                          type: number
+                        source:
+                          description: The name of a Prometheus server in the operator's
+                            configuration.
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be the name of a source in the operator's
+                              configuration, not a URL
+                            rule: self.matches('^[A-Za-z0-9._-]+$')
+                        warning:
+                          description: The value from which the level is Warning.
+                          type: number
+                      required:
+                      - name
+                      - query
+                      - source
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set at least one of warning, degraded and severe,
+                          with values that rise in that order
+                        rule: (has(self.warning) || has(self.degraded) || has(self.severe))
+                          && (!has(self.warning) || !has(self.degraded) || double(self.warning)
+                          <= double(self.degraded)) && (!has(self.degraded) || !has(self.severe)
+                          || double(self.degraded) <= double(self.severe)) && (!has(self.warning)
+                          || !has(self.severe) || double(self.warning) <= double(self.severe))
+                    maxItems: 10
+                    type: array
+                    x-kubernetes-validations:
+                    - message: give each metric a name of its own
+                      rule: self.all(a, self.exists_one(b, b.name == a.name))
+                  signal:
+                    description: 'Each new instance must report on itself, with the
+                      annotation or tag fleetroll.dev/signal: success or failure.
+                      It gets no traffic until it reports success.'
+                    properties:
+                      minSuccessful:
+                        description: 'How many of the new instances must report success:
+                          a count, or a percent of replicas rounded up. Within what
+                          that leaves, an instance that reports failure is replaced,
+                          and one that is silent at failure.batchTimeout goes on without
+                          a report. Default: 100%.'
+                        maxLength: 32
+                        x-kubernetes-int-or-string: true
+                        x-kubernetes-validations:
+                        - message: must be a count from 0 to 10000 without quotes,
+                            or a whole percent from 0% to 100%
+                          rule: 'self != string(self) ? self >= 0 && self <= 10000
+                            : self.matches(''^[0-9]{1,5}%$'') && int(self.replace(''%'',
+                            '''')) >= 0 && int(self.replace(''%'', '''')) <= 100'
+                    type: object
+                  threshold:
+                    description: 'The worst level of a metric that still passes: Ok
+                      (the default), Warning, Degraded or Severe.'
+                    enum:
+                    - Ok
+                    - Warning
+                    - Degraded
+                    - Severe
+                    type: string
+                  warmup:
+                    description: 'How long a new instance must stay healthy in service
+                      before it counts. Default: an Auto Scaling group''s default
+                      instance warmup, or PT0S.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to P2D, written like PT5M30S
+                        or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 0 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 172800'
+                type: object
+              paused:
+                description: 'While true, the rollout replaces nothing more and does
+                  not complete. Scaling, healing, the circuit breaker and a rollback
+                  go on. Default: false.'
+                type: boolean
+              pods:
+                description: The instances are Pods. Give this or ec2; the choice
+                  cannot change.
+                properties:
+                  template:
+                    description: 'The Pod to run, as in a Deployment: see `kubectl
+                      explain deployment.spec.template`. Any change to it is a new
+                      revision and starts a rollout.'
+                    properties:
+                      metadata:
+                        properties:
+                          annotations:
+                            additionalProperties:
+                              type: string
+                            type: object
+                          creationTimestamp:
+                            type: string
+                          finalizers:
+                            items:
+                              type: string
+                            type: array
+                          labels:
+                            additionalProperties:
+                              type: string
+                            type: object
+                            x-kubernetes-validations:
+                            - message: 'remove fleetroll.dev/fleet and fleetroll.dev/revision:
+                                the operator sets them'
+                              rule: '!(''fleetroll.dev/fleet'' in self) && !(''fleetroll.dev/revision''
+                                in self)'
+                          name:
+                            type: string
+                          namespace:
+                            type: string
+                        type: object
+                      spec:
+                        properties:
+                          activeDeadlineSeconds:
+                            format: int64
+                            type: integer
+                          affinity:
+                            properties:
+                              nodeAffinity:
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    items:
+                                      properties:
+                                        preference:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchFields:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                          type: object
+                                        weight:
+                                          format: int32
+                                          type: integer
+                                      required:
+                                      - preference
+                                      - weight
+                                      type: object
+                                    type: array
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    properties:
+                                      nodeSelectorTerms:
+                                        items:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchFields:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                          type: object
+                                        type: array
+                                    required:
+                                    - nodeSelectorTerms
+                                    type: object
+                                type: object
+                              podAffinity:
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    items:
+                                      properties:
+                                        podAffinityTerm:
+                                          properties:
+                                            labelSelector:
+                                              properties:
+                                                matchExpressions:
+                                                  items:
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        items:
+                                                          type: string
+                                                        type: array
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                    type: object
+                                                  type: array
+                                                matchLabels:
+                                                  additionalProperties:
+                                                    type: string
+                                                  type: object
+                                              type: object
+                                            matchLabelKeys:
+                                              items:
+                                                type: string
+                                              type: array
+                                            mismatchLabelKeys:
+                                              items:
+                                                type: string
+                                              type: array
+                                            namespaceSelector:
+                                              properties:
+                                                matchExpressions:
+                                                  items:
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        items:
+                                                          type: string
+                                                        type: array
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                    type: object
+                                                  type: array
+                                                matchLabels:
+                                                  additionalProperties:
+                                                    type: string
+                                                  type: object
+                                              type: object
+                                            namespaces:
+                                              items:
+                                                type: string
+                                              type: array
+                                            topologyKey:
+                                              type: string
+                                          required:
+                                          - topologyKey
+                                          type: object
+                                        weight:
+                                          format: int32
+                                          type: integer
+                                      required:
+                                      - podAffinityTerm
+                                      - weight
+                                      type: object
+                                    type: array
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    items:
+                                      properties:
+                                        labelSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        matchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        mismatchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        namespaceSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        namespaces:
+                                          items:
+                                            type: string
+                                          type: array
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                                      type: object
+                                    type: array
+                                type: object
+                              podAntiAffinity:
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    items:
+                                      properties:
+                                        podAffinityTerm:
+                                          properties:
+                                            labelSelector:
+                                              properties:
+                                                matchExpressions:
+                                                  items:
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        items:
+                                                          type: string
+                                                        type: array
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                    type: object
+                                                  type: array
+                                                matchLabels:
+                                                  additionalProperties:
+                                                    type: string
+                                                  type: object
+                                              type: object
+                                            matchLabelKeys:
+                                              items:
+                                                type: string
+                                              type: array
+                                            mismatchLabelKeys:
+                                              items:
+                                                type: string
+                                              type: array
+                                            namespaceSelector:
+                                              properties:
+                                                matchExpressions:
+                                                  items:
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        items:
+                                                          type: string
+                                                        type: array
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                    type: object
+                                                  type: array
+                                                matchLabels:
+                                                  additionalProperties:
+                                                    type: string
+                                                  type: object
+                                              type: object
+                                            namespaces:
+                                              items:
+                                                type: string
+                                              type: array
+                                            topologyKey:
+                                              type: string
+                                          required:
+                                          - topologyKey
+                                          type: object
+                                        weight:
+                                          format: int32
+                                          type: integer
+                                      required:
+                                      - podAffinityTerm
+                                      - weight
+                                      type: object
+                                    type: array
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    items:
+                                      properties:
+                                        labelSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        matchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        mismatchLabelKeys:
+                                          items:
+                                            type: string
+                                          type: array
+                                        namespaceSelector:
+                                          properties:
+                                            matchExpressions:
+                                              items:
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    items:
+                                                      type: string
+                                                    type: array
+                                                required:
+                                                - key
+                                                - operator
+                                                type: object
+                                              type: array
+                                            matchLabels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                          type: object
+                                        namespaces:
+                                          items:
+                                            type: string
+                                          type: array
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                                      type: object
+                                    type: array
+                                type: object
+                            type: object
+                          automountServiceAccountToken:
+                            type: boolean
+                          containers:
+                            items:
+                              properties:
+                                args:
+                                  items:
+                                    type: string
+                                  type: array
+                                command:
+                                  items:
+                                    type: string
+                                  type: array
+                                env:
+                                  items:
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        properties:
+                                          configMapKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                            type: object
+                                          fieldRef:
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                            type: object
+                                          fileKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                            type: object
+                                          resourceFieldRef:
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                            type: object
+                                          secretKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                            type: object
+                                        type: object
+                                    required:
+                                    - name
+                                    type: object
+                                  type: array
+                                envFrom:
+                                  items:
+                                    properties:
+                                      configMapRef:
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                        type: object
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                        type: object
+                                    type: object
+                                  type: array
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  properties:
+                                    postStart:
+                                      properties:
+                                        exec:
+                                          properties:
+                                            command:
+                                              items:
+                                                type: string
+                                              type: array
+                                          type: object
+                                        httpGet:
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              items:
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                                type: object
+                                              type: array
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                          type: object
+                                        sleep:
+                                          properties:
+                                            seconds:
+                                              format: int64
+                                              type: integer
+                                          required:
+                                          - seconds
+                                          type: object
+                                        tcpSocket:
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                          type: object
+                                      type: object
+                                    preStop:
+                                      properties:
+                                        exec:
+                                          properties:
+                                            command:
+                                              items:
+                                                type: string
+                                              type: array
+                                          type: object
+                                        httpGet:
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              items:
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                                type: object
+                                              type: array
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                          type: object
+                                        sleep:
+                                          properties:
+                                            seconds:
+                                              format: int64
+                                              type: integer
+                                          required:
+                                          - seconds
+                                          type: object
+                                        tcpSocket:
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                          type: object
+                                      type: object
+                                    stopSignal:
+                                      type: string
+                                  type: object
+                                livenessProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                name:
+                                  type: string
+                                ports:
+                                  items:
+                                    properties:
+                                      containerPort:
+                                        format: int32
+                                        type: integer
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        format: int32
+                                        type: integer
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                    type: object
+                                  type: array
+                                readinessProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                resizePolicy:
+                                  items:
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                    type: object
+                                  type: array
+                                resources:
+                                  properties:
+                                    claims:
+                                      items:
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                        type: object
+                                      type: array
+                                    limits:
+                                      additionalProperties:
+                                        x-kubernetes-preserve-unknown-fields: true
+                                      type: object
+                                    requests:
+                                      additionalProperties:
+                                        x-kubernetes-preserve-unknown-fields: true
+                                      type: object
+                                  type: object
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  items:
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              format: int32
+                                              type: integer
+                                            type: array
+                                        required:
+                                        - operator
+                                        type: object
+                                    required:
+                                    - action
+                                    type: object
+                                  type: array
+                                securityContext:
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                      type: object
+                                    capabilities:
+                                      properties:
+                                        add:
+                                          items:
+                                            type: string
+                                          type: array
+                                        drop:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      format: int64
+                                      type: integer
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      format: int64
+                                      type: integer
+                                    seLinuxOptions:
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                      type: object
+                                    seccompProfile:
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                      type: object
+                                    windowsOptions:
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                      type: object
+                                  type: object
+                                startupProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  items:
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                    type: object
+                                  type: array
+                                volumeMounts:
+                                  items:
+                                    properties:
+                                      bindMountOptions:
+                                        items:
+                                          type: string
+                                        type: array
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                    type: object
+                                  type: array
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                            x-kubernetes-validations:
+                            - message: add at least one container
+                              rule: size(self) > 0
+                          dnsConfig:
+                            properties:
+                              nameservers:
+                                items:
+                                  type: string
+                                type: array
+                              options:
+                                items:
+                                  properties:
+                                    name:
+                                      type: string
+                                    value:
+                                      type: string
+                                  type: object
+                                type: array
+                              searches:
+                                items:
+                                  type: string
+                                type: array
+                            type: object
+                          dnsPolicy:
+                            type: string
+                          enableServiceLinks:
+                            type: boolean
+                          ephemeralContainers:
+                            items:
+                              properties:
+                                args:
+                                  items:
+                                    type: string
+                                  type: array
+                                command:
+                                  items:
+                                    type: string
+                                  type: array
+                                env:
+                                  items:
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        properties:
+                                          configMapKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                            type: object
+                                          fieldRef:
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                            type: object
+                                          fileKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                            type: object
+                                          resourceFieldRef:
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                            type: object
+                                          secretKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                            type: object
+                                        type: object
+                                    required:
+                                    - name
+                                    type: object
+                                  type: array
+                                envFrom:
+                                  items:
+                                    properties:
+                                      configMapRef:
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                        type: object
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                        type: object
+                                    type: object
+                                  type: array
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  properties:
+                                    postStart:
+                                      properties:
+                                        exec:
+                                          properties:
+                                            command:
+                                              items:
+                                                type: string
+                                              type: array
+                                          type: object
+                                        httpGet:
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              items:
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                                type: object
+                                              type: array
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                          type: object
+                                        sleep:
+                                          properties:
+                                            seconds:
+                                              format: int64
+                                              type: integer
+                                          required:
+                                          - seconds
+                                          type: object
+                                        tcpSocket:
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                          type: object
+                                      type: object
+                                    preStop:
+                                      properties:
+                                        exec:
+                                          properties:
+                                            command:
+                                              items:
+                                                type: string
+                                              type: array
+                                          type: object
+                                        httpGet:
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              items:
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                                type: object
+                                              type: array
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                          type: object
+                                        sleep:
+                                          properties:
+                                            seconds:
+                                              format: int64
+                                              type: integer
+                                          required:
+                                          - seconds
+                                          type: object
+                                        tcpSocket:
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                          type: object
+                                      type: object
+                                    stopSignal:
+                                      type: string
+                                  type: object
+                                livenessProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                name:
+                                  type: string
+                                ports:
+                                  items:
+                                    properties:
+                                      containerPort:
+                                        format: int32
+                                        type: integer
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        format: int32
+                                        type: integer
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                    type: object
+                                  type: array
+                                readinessProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                resizePolicy:
+                                  items:
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                    type: object
+                                  type: array
+                                resources:
+                                  properties:
+                                    claims:
+                                      items:
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                        type: object
+                                      type: array
+                                    limits:
+                                      additionalProperties:
+                                        x-kubernetes-preserve-unknown-fields: true
+                                      type: object
+                                    requests:
+                                      additionalProperties:
+                                        x-kubernetes-preserve-unknown-fields: true
+                                      type: object
+                                  type: object
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  items:
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              format: int32
+                                              type: integer
+                                            type: array
+                                        required:
+                                        - operator
+                                        type: object
+                                    required:
+                                    - action
+                                    type: object
+                                  type: array
+                                securityContext:
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                      type: object
+                                    capabilities:
+                                      properties:
+                                        add:
+                                          items:
+                                            type: string
+                                          type: array
+                                        drop:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      format: int64
+                                      type: integer
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      format: int64
+                                      type: integer
+                                    seLinuxOptions:
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                      type: object
+                                    seccompProfile:
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                      type: object
+                                    windowsOptions:
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                      type: object
+                                  type: object
+                                startupProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                targetContainerName:
+                                  type: string
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  items:
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                    type: object
+                                  type: array
+                                volumeMounts:
+                                  items:
+                                    properties:
+                                      bindMountOptions:
+                                        items:
+                                          type: string
+                                        type: array
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                    type: object
+                                  type: array
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                          evictionResponders:
+                            items:
+                              properties:
+                                name:
+                                  type: string
+                                priority:
+                                  format: int32
+                                  type: integer
+                              required:
+                              - name
+                              - priority
+                              type: object
+                            type: array
+                          hostAliases:
+                            items:
+                              properties:
+                                hostnames:
+                                  items:
+                                    type: string
+                                  type: array
+                                ip:
+                                  type: string
+                              required:
+                              - ip
+                              type: object
+                            type: array
+                          hostIPC:
+                            type: boolean
+                          hostNetwork:
+                            type: boolean
+                          hostPID:
+                            type: boolean
+                          hostUsers:
+                            type: boolean
+                          hostname:
+                            type: string
+                          hostnameOverride:
+                            type: string
+                          imagePullSecrets:
+                            items:
+                              properties:
+                                name:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                          initContainers:
+                            items:
+                              properties:
+                                args:
+                                  items:
+                                    type: string
+                                  type: array
+                                command:
+                                  items:
+                                    type: string
+                                  type: array
+                                env:
+                                  items:
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        properties:
+                                          configMapKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                            type: object
+                                          fieldRef:
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                            type: object
+                                          fileKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                            type: object
+                                          resourceFieldRef:
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                            type: object
+                                          secretKeyRef:
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                            type: object
+                                        type: object
+                                    required:
+                                    - name
+                                    type: object
+                                  type: array
+                                envFrom:
+                                  items:
+                                    properties:
+                                      configMapRef:
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                        type: object
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                        type: object
+                                    type: object
+                                  type: array
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  properties:
+                                    postStart:
+                                      properties:
+                                        exec:
+                                          properties:
+                                            command:
+                                              items:
+                                                type: string
+                                              type: array
+                                          type: object
+                                        httpGet:
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              items:
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                                type: object
+                                              type: array
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                          type: object
+                                        sleep:
+                                          properties:
+                                            seconds:
+                                              format: int64
+                                              type: integer
+                                          required:
+                                          - seconds
+                                          type: object
+                                        tcpSocket:
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                          type: object
+                                      type: object
+                                    preStop:
+                                      properties:
+                                        exec:
+                                          properties:
+                                            command:
+                                              items:
+                                                type: string
+                                              type: array
+                                          type: object
+                                        httpGet:
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              items:
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                                type: object
+                                              type: array
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                          type: object
+                                        sleep:
+                                          properties:
+                                            seconds:
+                                              format: int64
+                                              type: integer
+                                          required:
+                                          - seconds
+                                          type: object
+                                        tcpSocket:
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                          type: object
+                                      type: object
+                                    stopSignal:
+                                      type: string
+                                  type: object
+                                livenessProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                name:
+                                  type: string
+                                ports:
+                                  items:
+                                    properties:
+                                      containerPort:
+                                        format: int32
+                                        type: integer
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        format: int32
+                                        type: integer
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                    type: object
+                                  type: array
+                                readinessProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                resizePolicy:
+                                  items:
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                    type: object
+                                  type: array
+                                resources:
+                                  properties:
+                                    claims:
+                                      items:
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                        type: object
+                                      type: array
+                                    limits:
+                                      additionalProperties:
+                                        x-kubernetes-preserve-unknown-fields: true
+                                      type: object
+                                    requests:
+                                      additionalProperties:
+                                        x-kubernetes-preserve-unknown-fields: true
+                                      type: object
+                                  type: object
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  items:
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              format: int32
+                                              type: integer
+                                            type: array
+                                        required:
+                                        - operator
+                                        type: object
+                                    required:
+                                    - action
+                                    type: object
+                                  type: array
+                                securityContext:
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                      type: object
+                                    capabilities:
+                                      properties:
+                                        add:
+                                          items:
+                                            type: string
+                                          type: array
+                                        drop:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      format: int64
+                                      type: integer
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      format: int64
+                                      type: integer
+                                    seLinuxOptions:
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                      type: object
+                                    seccompProfile:
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                      type: object
+                                    windowsOptions:
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                      type: object
+                                  type: object
+                                startupProbe:
+                                  properties:
+                                    exec:
+                                      properties:
+                                        command:
+                                          items:
+                                            type: string
+                                          type: array
+                                      type: object
+                                    failureThreshold:
+                                      format: int32
+                                      type: integer
+                                    grpc:
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          format: int32
+                                          type: integer
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    httpGet:
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          items:
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                            type: object
+                                          type: array
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                      type: object
+                                    initialDelaySeconds:
+                                      format: int32
+                                      type: integer
+                                    periodSeconds:
+                                      format: int32
+                                      type: integer
+                                    successThreshold:
+                                      format: int32
+                                      type: integer
+                                    tcpSocket:
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                      type: object
+                                    terminationGracePeriodSeconds:
+                                      format: int64
+                                      type: integer
+                                    timeoutSeconds:
+                                      format: int32
+                                      type: integer
+                                  type: object
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  items:
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                    type: object
+                                  type: array
+                                volumeMounts:
+                                  items:
+                                    properties:
+                                      bindMountOptions:
+                                        items:
+                                          type: string
+                                        type: array
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                    type: object
+                                  type: array
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                          nodeName:
+                            type: string
+                          nodeSelector:
+                            additionalProperties:
+                              type: string
+                            type: object
+                          os:
+                            properties:
+                              name:
+                                type: string
+                            required:
+                            - name
+                            type: object
+                          overhead:
+                            additionalProperties:
+                              x-kubernetes-preserve-unknown-fields: true
+                            type: object
+                          preemptionPolicy:
+                            type: string
+                          priority:
+                            format: int32
+                            type: integer
+                          priorityClassName:
+                            type: string
+                          readinessGates:
+                            items:
+                              properties:
+                                conditionType:
+                                  type: string
+                              required:
+                              - conditionType
+                              type: object
+                            type: array
+                          resourceClaims:
+                            items:
+                              properties:
+                                name:
+                                  type: string
+                                resourceClaimName:
+                                  type: string
+                                resourceClaimTemplateName:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                          resources:
+                            properties:
+                              claims:
+                                items:
+                                  properties:
+                                    name:
+                                      type: string
+                                    request:
+                                      type: string
+                                  required:
+                                  - name
+                                  type: object
+                                type: array
+                              limits:
+                                additionalProperties:
+                                  x-kubernetes-preserve-unknown-fields: true
+                                type: object
+                              requests:
+                                additionalProperties:
+                                  x-kubernetes-preserve-unknown-fields: true
+                                type: object
+                            type: object
+                          restartPolicy:
+                            type: string
+                            x-kubernetes-validations:
+                            - message: 'must be Always, or left out: a fleet''s Pods
+                                keep running'
+                              rule: self == 'Always'
+                          runtimeClassName:
+                            type: string
+                          schedulerName:
+                            type: string
+                          schedulingGates:
+                            items:
+                              properties:
+                                name:
+                                  type: string
+                              required:
+                              - name
+                              type: object
+                            type: array
+                          schedulingGroup:
+                            properties:
+                              podGroupName:
+                                type: string
+                            type: object
+                          securityContext:
+                            properties:
+                              appArmorProfile:
+                                properties:
+                                  localhostProfile:
+                                    type: string
+                                  type:
+                                    type: string
+                                required:
+                                - type
+                                type: object
+                              fsGroup:
+                                format: int64
+                                type: integer
+                              fsGroupChangePolicy:
+                                type: string
+                              runAsGroup:
+                                format: int64
+                                type: integer
+                              runAsNonRoot:
+                                type: boolean
+                              runAsUser:
+                                format: int64
+                                type: integer
+                              seLinuxChangePolicy:
+                                type: string
+                              seLinuxOptions:
+                                properties:
+                                  level:
+                                    type: string
+                                  role:
+                                    type: string
+                                  type:
+                                    type: string
+                                  user:
+                                    type: string
+                                type: object
+                              seccompProfile:
+                                properties:
+                                  localhostProfile:
+                                    type: string
+                                  type:
+                                    type: string
+                                required:
+                                - type
+                                type: object
+                              supplementalGroups:
+                                items:
+                                  format: int64
+                                  type: integer
+                                type: array
+                              supplementalGroupsPolicy:
+                                type: string
+                              sysctls:
+                                items:
+                                  properties:
+                                    name:
+                                      type: string
+                                    value:
+                                      type: string
+                                  required:
+                                  - name
+                                  - value
+                                  type: object
+                                type: array
+                              windowsOptions:
+                                properties:
+                                  gmsaCredentialSpec:
+                                    type: string
+                                  gmsaCredentialSpecName:
+                                    type: string
+                                  hostProcess:
+                                    type: boolean
+                                  runAsUserName:
+                                    type: string
+                                type: object
+                            type: object
+                          serviceAccount:
+                            type: string
+                          serviceAccountName:
+                            type: string
+                          setHostnameAsFQDN:
+                            type: boolean
+                          shareProcessNamespace:
+                            type: boolean
+                          subdomain:
+                            type: string
+                          terminationGracePeriodSeconds:
+                            format: int64
+                            type: integer
+                          tolerations:
+                            items:
+                              properties:
+                                effect:
+                                  type: string
+                                key:
+                                  type: string
+                                operator:
+                                  type: string
+                                tolerationSeconds:
+                                  format: int64
+                                  type: integer
+                                value:
+                                  type: string
+                              type: object
+                            type: array
+                          topologySpreadConstraints:
+                            items:
+                              properties:
+                                labelSelector:
+                                  properties:
+                                    matchExpressions:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            items:
+                                              type: string
+                                            type: array
+                                        required:
+                                        - key
+                                        - operator
+                                        type: object
+                                      type: array
+                                    matchLabels:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                  type: object
+                                matchLabelKeys:
+                                  items:
+                                    type: string
+                                  type: array
+                                maxSkew:
+                                  format: int32
+                                  type: integer
+                                minDomains:
+                                  format: int32
+                                  type: integer
+                                nodeAffinityPolicy:
+                                  type: string
+                                nodeTaintsPolicy:
+                                  type: string
+                                topologyKey:
+                                  type: string
+                                whenUnsatisfiable:
+                                  type: string
+                              required:
+                              - maxSkew
+                              - topologyKey
+                              - whenUnsatisfiable
+                              type: object
+                            type: array
+                          volumes:
+                            items:
+                              properties:
+                                awsElasticBlockStore:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    partition:
+                                      format: int32
+                                      type: integer
+                                    readOnly:
+                                      type: boolean
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                  type: object
+                                azureDisk:
+                                  properties:
+                                    cachingMode:
+                                      type: string
+                                    diskName:
+                                      type: string
+                                    diskURI:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    kind:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - diskName
+                                  - diskURI
+                                  type: object
+                                azureFile:
+                                  properties:
+                                    readOnly:
+                                      type: boolean
+                                    secretName:
+                                      type: string
+                                    shareName:
+                                      type: string
+                                  required:
+                                  - secretName
+                                  - shareName
+                                  type: object
+                                cephfs:
+                                  properties:
+                                    monitors:
+                                      items:
+                                        type: string
+                                      type: array
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretFile:
+                                      type: string
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    user:
+                                      type: string
+                                  required:
+                                  - monitors
+                                  type: object
+                                cinder:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                  type: object
+                                configMap:
+                                  properties:
+                                    defaultMode:
+                                      format: int32
+                                      type: integer
+                                    defaultUser:
+                                      format: int64
+                                      type: integer
+                                    items:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          mode:
+                                            format: int32
+                                            type: integer
+                                          path:
+                                            type: string
+                                          user:
+                                            format: int64
+                                            type: integer
+                                        required:
+                                        - key
+                                        - path
+                                        type: object
+                                      type: array
+                                    name:
+                                      type: string
+                                    optional:
+                                      type: boolean
+                                  required:
+                                  - name
+                                  type: object
+                                csi:
+                                  properties:
+                                    driver:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    nodePublishSecretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    readOnly:
+                                      type: boolean
+                                    volumeAttributes:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                  required:
+                                  - driver
+                                  type: object
+                                downwardAPI:
+                                  properties:
+                                    defaultMode:
+                                      format: int32
+                                      type: integer
+                                    defaultUser:
+                                      format: int64
+                                      type: integer
+                                    items:
+                                      items:
+                                        properties:
+                                          fieldRef:
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                            type: object
+                                          mode:
+                                            format: int32
+                                            type: integer
+                                          path:
+                                            type: string
+                                          resourceFieldRef:
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                            type: object
+                                          user:
+                                            format: int64
+                                            type: integer
+                                        required:
+                                        - path
+                                        type: object
+                                      type: array
+                                  type: object
+                                emptyDir:
+                                  properties:
+                                    medium:
+                                      type: string
+                                    mode:
+                                      format: int32
+                                      type: integer
+                                    sizeLimit:
+                                      x-kubernetes-int-or-string: true
+                                  type: object
+                                ephemeral:
+                                  properties:
+                                    volumeClaimTemplate:
+                                      properties:
+                                        metadata:
+                                          properties:
+                                            annotations:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                            creationTimestamp:
+                                              format: date-time
+                                              type: string
+                                            deletionGracePeriodSeconds:
+                                              format: int64
+                                              type: integer
+                                            deletionTimestamp:
+                                              format: date-time
+                                              type: string
+                                            finalizers:
+                                              items:
+                                                type: string
+                                              type: array
+                                            generateName:
+                                              type: string
+                                            generation:
+                                              format: int64
+                                              type: integer
+                                            labels:
+                                              additionalProperties:
+                                                type: string
+                                              type: object
+                                            managedFields:
+                                              items:
+                                                properties:
+                                                  apiVersion:
+                                                    type: string
+                                                  fieldsType:
+                                                    type: string
+                                                  fieldsV1:
+                                                    type: object
+                                                  manager:
+                                                    type: string
+                                                  operation:
+                                                    type: string
+                                                  subresource:
+                                                    type: string
+                                                  time:
+                                                    format: date-time
+                                                    type: string
+                                                type: object
+                                              type: array
+                                            name:
+                                              type: string
+                                            namespace:
+                                              type: string
+                                            ownerReferences:
+                                              items:
+                                                properties:
+                                                  apiVersion:
+                                                    type: string
+                                                  blockOwnerDeletion:
+                                                    type: boolean
+                                                  controller:
+                                                    type: boolean
+                                                  kind:
+                                                    type: string
+                                                  name:
+                                                    type: string
+                                                  uid:
+                                                    type: string
+                                                required:
+                                                - apiVersion
+                                                - kind
+                                                - name
+                                                - uid
+                                                type: object
+                                              type: array
+                                            resourceVersion:
+                                              type: string
+                                            selfLink:
+                                              type: string
+                                            uid:
+                                              type: string
+                                          type: object
+                                        spec:
+                                          properties:
+                                            accessModes:
+                                              items:
+                                                type: string
+                                              type: array
+                                            dataSource:
+                                              properties:
+                                                apiGroup:
+                                                  type: string
+                                                kind:
+                                                  type: string
+                                                name:
+                                                  type: string
+                                              required:
+                                              - kind
+                                              - name
+                                              type: object
+                                            dataSourceRef:
+                                              properties:
+                                                apiGroup:
+                                                  type: string
+                                                kind:
+                                                  type: string
+                                                name:
+                                                  type: string
+                                                namespace:
+                                                  type: string
+                                              required:
+                                              - kind
+                                              - name
+                                              type: object
+                                            resources:
+                                              properties:
+                                                limits:
+                                                  additionalProperties:
+                                                    x-kubernetes-preserve-unknown-fields: true
+                                                  type: object
+                                                requests:
+                                                  additionalProperties:
+                                                    x-kubernetes-preserve-unknown-fields: true
+                                                  type: object
+                                              type: object
+                                            selector:
+                                              properties:
+                                                matchExpressions:
+                                                  items:
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        items:
+                                                          type: string
+                                                        type: array
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                    type: object
+                                                  type: array
+                                                matchLabels:
+                                                  additionalProperties:
+                                                    type: string
+                                                  type: object
+                                              type: object
+                                            storageClassName:
+                                              type: string
+                                            volumeAttributesClassName:
+                                              type: string
+                                            volumeMode:
+                                              type: string
+                                            volumeName:
+                                              type: string
+                                          type: object
+                                      required:
+                                      - spec
+                                      type: object
+                                  type: object
+                                fc:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    lun:
+                                      format: int32
+                                      type: integer
+                                    readOnly:
+                                      type: boolean
+                                    targetWWNs:
+                                      items:
+                                        type: string
+                                      type: array
+                                    wwids:
+                                      items:
+                                        type: string
+                                      type: array
+                                  type: object
+                                flexVolume:
+                                  properties:
+                                    driver:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    options:
+                                      additionalProperties:
+                                        type: string
+                                      type: object
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                  required:
+                                  - driver
+                                  type: object
+                                flocker:
+                                  properties:
+                                    datasetName:
+                                      type: string
+                                    datasetUUID:
+                                      type: string
+                                  type: object
+                                gcePersistentDisk:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    partition:
+                                      format: int32
+                                      type: integer
+                                    pdName:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - pdName
+                                  type: object
+                                gitRepo:
+                                  properties:
+                                    directory:
+                                      type: string
+                                    repository:
+                                      type: string
+                                    revision:
+                                      type: string
+                                  required:
+                                  - repository
+                                  type: object
+                                glusterfs:
+                                  properties:
+                                    endpoints:
+                                      type: string
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - endpoints
+                                  - path
+                                  type: object
+                                hostPath:
+                                  properties:
+                                    path:
+                                      type: string
+                                    type:
+                                      type: string
+                                  required:
+                                  - path
+                                  type: object
+                                image:
+                                  properties:
+                                    pullPolicy:
+                                      type: string
+                                    reference:
+                                      type: string
+                                  type: object
+                                iscsi:
+                                  properties:
+                                    chapAuthDiscovery:
+                                      type: boolean
+                                    chapAuthSession:
+                                      type: boolean
+                                    fsType:
+                                      type: string
+                                    initiatorName:
+                                      type: string
+                                    iqn:
+                                      type: string
+                                    iscsiInterface:
+                                      type: string
+                                    lun:
+                                      format: int32
+                                      type: integer
+                                    portals:
+                                      items:
+                                        type: string
+                                      type: array
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    targetPortal:
+                                      type: string
+                                  required:
+                                  - iqn
+                                  - lun
+                                  - targetPortal
+                                  type: object
+                                name:
+                                  type: string
+                                nfs:
+                                  properties:
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    server:
+                                      type: string
+                                  required:
+                                  - path
+                                  - server
+                                  type: object
+                                persistentVolumeClaim:
+                                  properties:
+                                    claimName:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - claimName
+                                  type: object
+                                photonPersistentDisk:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    pdID:
+                                      type: string
+                                  required:
+                                  - pdID
+                                  type: object
+                                portworxVolume:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                  type: object
+                                projected:
+                                  properties:
+                                    defaultMode:
+                                      format: int32
+                                      type: integer
+                                    defaultUser:
+                                      format: int64
+                                      type: integer
+                                    sources:
+                                      items:
+                                        properties:
+                                          clusterTrustBundle:
+                                            properties:
+                                              labelSelector:
+                                                properties:
+                                                  matchExpressions:
+                                                    items:
+                                                      properties:
+                                                        key:
+                                                          type: string
+                                                        operator:
+                                                          type: string
+                                                        values:
+                                                          items:
+                                                            type: string
+                                                          type: array
+                                                      required:
+                                                      - key
+                                                      - operator
+                                                      type: object
+                                                    type: array
+                                                  matchLabels:
+                                                    additionalProperties:
+                                                      type: string
+                                                    type: object
+                                                type: object
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              signerName:
+                                                type: string
+                                              user:
+                                                format: int64
+                                                type: integer
+                                            required:
+                                            - path
+                                            type: object
+                                          configMap:
+                                            properties:
+                                              items:
+                                                items:
+                                                  properties:
+                                                    key:
+                                                      type: string
+                                                    mode:
+                                                      format: int32
+                                                      type: integer
+                                                    path:
+                                                      type: string
+                                                    user:
+                                                      format: int64
+                                                      type: integer
+                                                  required:
+                                                  - key
+                                                  - path
+                                                  type: object
+                                                type: array
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - name
+                                            type: object
+                                          downwardAPI:
+                                            properties:
+                                              items:
+                                                items:
+                                                  properties:
+                                                    fieldRef:
+                                                      properties:
+                                                        apiVersion:
+                                                          type: string
+                                                        fieldPath:
+                                                          type: string
+                                                      required:
+                                                      - fieldPath
+                                                      type: object
+                                                    mode:
+                                                      format: int32
+                                                      type: integer
+                                                    path:
+                                                      type: string
+                                                    resourceFieldRef:
+                                                      properties:
+                                                        containerName:
+                                                          type: string
+                                                        divisor:
+                                                          x-kubernetes-int-or-string: true
+                                                        resource:
+                                                          type: string
+                                                      required:
+                                                      - resource
+                                                      type: object
+                                                    user:
+                                                      format: int64
+                                                      type: integer
+                                                  required:
+                                                  - path
+                                                  type: object
+                                                type: array
+                                            type: object
+                                          podCertificate:
+                                            properties:
+                                              certificateChainPath:
+                                                type: string
+                                              credentialBundlePath:
+                                                type: string
+                                              keyPath:
+                                                type: string
+                                              keyType:
+                                                type: string
+                                              maxExpirationSeconds:
+                                                format: int32
+                                                type: integer
+                                              signerName:
+                                                type: string
+                                              user:
+                                                format: int64
+                                                type: integer
+                                              userAnnotations:
+                                                additionalProperties:
+                                                  type: string
+                                                type: object
+                                            required:
+                                            - keyType
+                                            - signerName
+                                            type: object
+                                          secret:
+                                            properties:
+                                              items:
+                                                items:
+                                                  properties:
+                                                    key:
+                                                      type: string
+                                                    mode:
+                                                      format: int32
+                                                      type: integer
+                                                    path:
+                                                      type: string
+                                                    user:
+                                                      format: int64
+                                                      type: integer
+                                                  required:
+                                                  - key
+                                                  - path
+                                                  type: object
+                                                type: array
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - name
+                                            type: object
+                                          serviceAccountToken:
+                                            properties:
+                                              audience:
+                                                type: string
+                                              expirationSeconds:
+                                                format: int64
+                                                type: integer
+                                              path:
+                                                type: string
+                                              user:
+                                                format: int64
+                                                type: integer
+                                            required:
+                                            - path
+                                            type: object
+                                        type: object
+                                      type: array
+                                  type: object
+                                quobyte:
+                                  properties:
+                                    group:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    registry:
+                                      type: string
+                                    tenant:
+                                      type: string
+                                    user:
+                                      type: string
+                                    volume:
+                                      type: string
+                                  required:
+                                  - registry
+                                  - volume
+                                  type: object
+                                rbd:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    image:
+                                      type: string
+                                    keyring:
+                                      type: string
+                                    monitors:
+                                      items:
+                                        type: string
+                                      type: array
+                                    pool:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    user:
+                                      type: string
+                                  required:
+                                  - image
+                                  - monitors
+                                  type: object
+                                scaleIO:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    gateway:
+                                      type: string
+                                    protectionDomain:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    sslEnabled:
+                                      type: boolean
+                                    storageMode:
+                                      type: string
+                                    storagePool:
+                                      type: string
+                                    system:
+                                      type: string
+                                    volumeName:
+                                      type: string
+                                  required:
+                                  - gateway
+                                  - secretRef
+                                  - system
+                                  type: object
+                                secret:
+                                  properties:
+                                    defaultMode:
+                                      format: int32
+                                      type: integer
+                                    defaultUser:
+                                      format: int64
+                                      type: integer
+                                    items:
+                                      items:
+                                        properties:
+                                          key:
+                                            type: string
+                                          mode:
+                                            format: int32
+                                            type: integer
+                                          path:
+                                            type: string
+                                          user:
+                                            format: int64
+                                            type: integer
+                                        required:
+                                        - key
+                                        - path
+                                        type: object
+                                      type: array
+                                    optional:
+                                      type: boolean
+                                    secretName:
+                                      type: string
+                                  type: object
+                                storageos:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                      type: object
+                                    volumeName:
+                                      type: string
+                                    volumeNamespace:
+                                      type: string
+                                  type: object
+                                vsphereVolume:
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    storagePolicyID:
+                                      type: string
+                                    storagePolicyName:
+                                      type: string
+                                    volumePath:
+                                      type: string
+                                  required:
+                                  - volumePath
+                                  type: object
+                              required:
+                              - name
+                              type: object
+                            type: array
+                        required:
+                        - containers
+                        type: object
+                    required:
+                    - spec
+                    type: object
+                required:
+                - template
+                type: object
+              replicas:
+                description: How many instances should serve, from 0 to 10000. Leave
+                  it out when an autoscaler owns the size. For Pods the operator then
+                  fills in the size that the fleet has, which is 1 at first; an Auto
+                  Scaling group keeps deciding for itself.
+                maximum: 10000
+                minimum: 0
+                type: integer
+              revisionHistoryLimit:
+                description: 'How many past templates to keep, beside those in use.
+                  Default: 10.'
+                maximum: 100
+                minimum: 0
+                type: integer
+              strategy:
+                description: How instances are replaced, and within which bounds.
+                properties:
+                  bakeTime:
+                    description: 'How long health checks and alarms stay armed after
+                      the last batch, before the rollout is COMPLETED. Immutable and
+                      BlueGreen keep the old instances meanwhile. At most P2D. Default:
+                      PT0S.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to P2D, written like PT5M30S
+                        or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 0 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 172800'
+                  checkpoints:
+                    description: Shares of the fleet at which the rollout holds, in
+                      ascending order.
+                    items:
+                      properties:
+                        delay:
+                          description: 'Go on by itself after this long, at most P2D.
+                            Without it, the rollout holds until the Fleet is annotated
+                            with fleetroll.dev/promote: "ID/PERCENT", where ID is
+                            status.rollout.id.'
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from PT0S to P2D, written
+                              like PT5M30S or 5m30s
+                            rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                              && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                              ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                              * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                              + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                              >= 0 && (self.startsWith(''P'') ? (self.contains(''D'')
+                              ? int(self.substring(1, self.indexOf(''D''))) * 86400
+                              : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                              + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                              <= 172800'
+                        percent:
+                          description: Hold once this share of replicas, rounded up,
+                            is new and healthy.
+                          maximum: 100
+                          minimum: 1
+                          type: integer
+                      required:
+                      - percent
+                      type: object
+                    maxItems: 20
+                    type: array
+                    x-kubernetes-validations:
+                    - message: list the checkpoints in ascending order of percent,
+                        each once
+                      rule: self.map(c, c.percent).isSorted() && self.all(a, self.exists_one(b,
+                        b.percent == a.percent))
+                  drainTime:
+                    description: 'How long an instance keeps running after it was
+                      taken out of service, so that load balancers notice and requests
+                      finish. At most PT1H. On EC2 the load balancer''s own drain
+                      is waited for instead, and for at most this much longer than
+                      its deregistration delay. Default: PT5S.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to PT1H, written like
+                        PT5M30S or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 0 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 3600'
+                  maxBatchSize:
+                    description: 'The most instances that one batch of Rolling or
+                      InPlace replaces. A count from 1 to 10000, or a percent of replicas
+                      rounded up. Default: a third of replicas, rounded up.'
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: must be a count from 1 to 10000 without quotes, or
+                        a whole percent from 1% to 100%
+                      rule: 'self != string(self) ? self >= 1 && self <= 10000 : self.matches(''^[0-9]{1,5}%$'')
+                        && int(self.replace(''%'', '''')) >= 1 && int(self.replace(''%'',
+                        '''')) <= 100'
+                  maxTotal:
+                    description: 'The ceiling: no instance is launched if more than
+                      this would exist, starting and stopping ones included. A count,
+                      or a percent of replicas (100% or more) rounded down. With minHealthy
+                      100%, a ceiling of 100% means one extra instance at a time.
+                      Default: an Auto Scaling group''s maintenance policy, or 200%.'
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: must be a count from 1 to 100000 without quotes, or
+                        a whole percent from 100% to 10000%
+                      rule: 'self != string(self) ? self >= 1 && self <= 100000 :
+                        self.matches(''^[0-9]{1,5}%$'') && int(self.replace(''%'',
+                        '''')) >= 100 && int(self.replace(''%'', '''')) <= 10000'
+                  minHealthy:
+                    description: 'The floor: no healthy instance is taken out of service
+                      if fewer than this would be left. A count, or a percent of replicas
+                      (0% to 100%) rounded up. Default: an Auto Scaling group''s maintenance
+                      policy, or 100%.'
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: must be a count from 0 to 10000 without quotes, or
+                        a whole percent from 0% to 100%
+                      rule: 'self != string(self) ? self >= 0 && self <= 10000 : self.matches(''^[0-9]{1,5}%$'')
+                        && int(self.replace(''%'', '''')) >= 0 && int(self.replace(''%'',
+                        '''')) <= 100'
+                  pauseTime:
+                    description: 'A rest between batches, at most PT1H. With health.gate
+                      Time, how long a batch runs before it is admitted. Default:
+                      PT0S.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to PT1H, written like
+                        PT5M30S or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 0 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 3600'
+                  protectedInstances:
+                    description: 'What a rollout does with an old instance that is
+                      protected from scale-in, or a Pod annotated fleetroll.dev/protected:
+                      "true". Wait (the default) waits up to failure.blockedTimeout
+                      for that to end, Ignore leaves the instance, Replace replaces
+                      it.'
+                    enum:
+                    - Wait
+                    - Ignore
+                    - Replace
+                    type: string
+                  skipMatching:
+                    description: 'Leave alone the instances that already run the revision
+                      being rolled out. Default: true.'
+                    type: boolean
+                  standbyInstances:
+                    description: 'What a rollout does with an old instance that is
+                      in Standby, or a Pod annotated fleetroll.dev/standby: "true".
+                      Wait (the default) waits up to failure.blockedTimeout for that
+                      to end, Ignore leaves the instance, Replace terminates it.'
+                    enum:
+                    - Wait
+                    - Ignore
+                    - Replace
+                    type: string
+                  surgeWhenNoRoom:
+                    description: 'Where the floor and the ceiling leave no room to
+                      replace anything, allow one instance over the ceiling instead
+                      of waiting. Default: false.'
+                    type: boolean
+                  type:
+                    description: Rolling (the default) replaces a batch, waits for
+                      it to be healthy and goes on. InPlace changes the images of
+                      a batch where it stands. Immutable proves one new instance,
+                      then a whole new set, beside the old. BlueGreen proves a whole
+                      new set out of service, then switches traffic to it. Changing
+                      this in mid-rollout starts the rollout again.
+                    enum:
+                    - Rolling
+                    - InPlace
+                    - Immutable
+                    - BlueGreen
+                    type: string
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .maxTotal
+                  message: 'Immutable and BlueGreen run a second set of instances:
+                    remove maxTotal, or raise it to 200%'
+                  rule: '!(has(self.type) && self.type in [''Immutable'', ''BlueGreen'']
+                    && has(self.maxTotal) && self.maxTotal == string(self.maxTotal)
+                    && self.maxTotal.matches(''^1[0-9][0-9]%$''))'
+            type: object
+            x-kubernetes-validations:
+            - fieldPath: .strategy.maxTotal
+              message: 'Immutable and BlueGreen run a second set of instances: remove
+                maxTotal, or raise it to twice replicas'
+              optionalOldSelf: true
+              rule: '!(has(self.replicas) && has(self.strategy) && has(self.strategy.type)
+                && self.strategy.type in [''Immutable'', ''BlueGreen''] && has(self.strategy.maxTotal)
+                && self.strategy.maxTotal != string(self.strategy.maxTotal) && self.strategy.maxTotal
+                < 2 * self.replicas) || (oldSelf.hasValue() && has(oldSelf.value().strategy)
+                && oldSelf.value().strategy == self.strategy)'
+            - message: give exactly one of pods and ec2
+              rule: has(self.pods) != has(self.ec2)
+            - message: the choice between pods and ec2 cannot change; make another
+                Fleet
+              rule: has(self.pods) == has(oldSelf.pods)
+            - fieldPath: .health.alarms
+              message: only a Fleet with ec2 can use cloudWatch; use prometheus
+              rule: has(self.ec2) || !(has(self.health) && has(self.health.alarms)
+                && self.health.alarms.exists(a, has(a.cloudWatch)))
+          status:
+            default:
+              observedGeneration: -1
+            description: What the fleet is, and how its rollout stands. Only the operator
+              writes this.
+            properties:
+              conditions:
+                description: 'Ready, Reconciling and Stalled as kstatus defines them,
+                  and Available: whether the fleet serves.'
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When status last changed.
+                      format: date-time
+                      type: string
+                    message:
+                      description: The cause, for people.
+                      type: string
+                    observedGeneration:
+                      description: The metadata.generation that this condition speaks
+                        of.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: The cause, as one word for programs.
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: Ready, Reconciling, Stalled or Available.
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - observedGeneration
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              desiredReplicas:
+                description: How many instances should serve.
+                minimum: 0
+                type: integer
+              ec2:
+                description: What the operator knows of the Auto Scaling group, and
+                  has changed in it.
+                properties:
+                  borrowed:
+                    description: What the operator has to give back to the group.
+                    properties:
+                      expected:
+                        description: The sizes that the operator's own calls may have
+                          left the group with. Any other is someone else's change.
+                        properties:
+                          least:
+                            description: The least desired capacity.
+                            minimum: 0
+                            type: integer
+                          maxSize:
+                            description: The MaxSize that the operator has set, if
+                              it has.
+                            minimum: 0
+                            type: integer
+                          minSize:
+                            description: The MinSize that the operator has set, if
+                              it has.
+                            minimum: 0
+                            type: integer
+                          most:
+                            description: The most desired capacity.
+                            minimum: 0
+                            type: integer
+                        type: object
+                      instanceTypes:
+                        description: The instance types that it had.
+                        items:
+                          properties:
+                            type:
+                              description: Such as m7i.large.
+                              maxLength: 64
+                              minLength: 1
+                              type: string
+                            weight:
+                              description: How many capacity units one instance is
+                                worth, for every type or for none. replicas, the floor,
+                                the ceiling and the batch are then in those units.
+                              maximum: 999
+                              minimum: 1
+                              type: integer
+                          required:
+                          - type
+                          type: object
+                        type: array
+                      launchTemplate:
+                        description: The template that the group had, to go back to
+                          if no revision is stable.
+                        properties:
+                          id:
+                            description: The template's id. Give this or name.
+                            maxLength: 64
+                            minLength: 1
+                            type: string
+                          name:
+                            description: The template's name. Give this or id.
+                            maxLength: 128
+                            minLength: 1
+                            type: string
+                          version:
+                            description: A number in quotes, $Latest or $Default (the
+                              default). An alias is pinned for the length of each
+                              rollout and its rollback; when it has moved, another
+                              rollout starts.
+                            maxLength: 18
+                            type: string
+                        type: object
+                      maxSize:
+                        description: The group's own MaxSize.
+                        minimum: 0
+                        type: integer
+                      minSize:
+                        description: The group's own MinSize.
+                        minimum: 0
+                        type: integer
+                      suspended:
+                        description: The processes that the operator suspends. Those
+                          that the owner had suspended are not among them.
+                        items:
+                          type: string
+                        type: array
+                    type: object
+                  confirmed:
+                    description: The group has been seen to launch that, so a difference
+                      is someone else's change.
+                    type: boolean
+                  counted:
+                    description: Failed instances that the group itself replaced,
+                      and that have been counted.
+                    items:
+                      type: string
+                    type: array
+                  instances:
+                    description: The group's instances, up to 200. Those that do not
+                      serve come first.
+                    items:
+                      properties:
+                        id:
+                          description: The instance's id.
+                          type: string
+                        revision:
+                          description: The revision that it runs.
+                          type: string
+                        state:
+                          description: How it stands, in a word.
+                          type: string
+                      required:
+                      - id
+                      - revision
+                      - state
+                      type: object
+                    type: array
+                  launchTemplate:
+                    description: The template and version that the revision in spec
+                      stands for.
+                    properties:
+                      id:
+                        description: The template's id. Give this or name.
+                        maxLength: 64
+                        minLength: 1
+                        type: string
+                      name:
+                        description: The template's name. Give this or id.
+                        maxLength: 128
+                        minLength: 1
+                        type: string
+                      version:
+                        description: A number in quotes, $Latest or $Default (the
+                          default). An alias is pinned for the length of each rollout
+                          and its rollback; when it has moved, another rollout starts.
+                        maxLength: 18
+                        type: string
+                    type: object
+                  launches:
+                    description: The revision that the group should be launching.
+                      Empty for the template that it had before.
+                    type: string
+                  misplaced:
+                    description: New instances that are replaced once more, to leave
+                      the zones even. Chosen once for each rollout.
+                    items:
+                      type: string
+                    type: array
+                  resolvedFrom:
+                    description: A hash of the spec.ec2 that launchTemplate was resolved
+                      from.
+                    type: string
+                type: object
+              handled:
+                description: The value of each request annotation that the operator
+                  last acted on, or refused.
+                properties:
+                  abort:
+                    description: fleetroll.dev/abort
+                    type: string
+                  cancel:
+                    description: fleetroll.dev/cancel
+                    type: string
+                  promote:
+                    description: fleetroll.dev/promote
+                    type: string
+                  refresh:
+                    description: fleetroll.dev/refresh
+                    type: string
+                  retry:
+                    description: fleetroll.dev/retry
+                    type: string
+                type: object
+              healthyReplicas:
+                description: How many of those serve and have passed the health gate.
+                minimum: 0
+                type: integer
+              history:
+                description: The last ten rollouts that ended, newest first.
+                items:
+                  properties:
+                    finishedAt:
+                      description: When it ended.
+                      format: date-time
+                      type: string
+                    id:
+                      description: The rollout's id.
+                      minimum: 0
+                      type: integer
+                    outcome:
+                      description: COMPLETED, FAILED, or SUPERSEDED by a later rollout.
+                      enum:
+                      - COMPLETED
+                      - FAILED
+                      - SUPERSEDED
+                      type: string
+                    reason:
+                      description: Why it ended so.
+                      type: string
+                    revision:
+                      description: The revision that it rolled out.
+                      type: string
+                    startedAt:
+                      description: When it began.
+                      format: date-time
+                      type: string
+                  required:
+                  - finishedAt
+                  - id
+                  - outcome
+                  - reason
+                  - revision
+                  - startedAt
+                  type: object
+                type: array
+              launching:
+                description: Instances that the operator has decided to launch and
+                  has yet to see.
+                items:
+                  properties:
+                    revision:
+                      description: The revision to launch.
+                      type: string
+                    serial:
+                      description: Numbers the instance. Its name follows from this,
+                        so repeating the launch makes no second instance.
+                      minimum: 0
+                      type: integer
+                  required:
+                  - revision
+                  - serial
+                  type: object
+                type: array
+              leaving:
+                description: Instances that the operator has decided to withdraw and
+                  drain, and then to terminate or update.
+                items:
+                  properties:
+                    instance:
+                      description: The instance's name.
+                      type: string
+                    reason:
+                      description: 'Replaced: it comes back if the fleet needs it
+                        before it is stopped. Discarded: it does not.'
+                      enum:
+                      - Replaced
+                      - Discarded
+                      type: string
+                    update:
+                      description: If set, the instance is updated in place to this
+                        revision and serial instead of being terminated.
+                      properties:
+                        revision:
+                          description: The revision to launch.
+                          type: string
+                        serial:
+                          description: Numbers the instance. Its name follows from
+                            this, so repeating the launch makes no second instance.
+                          minimum: 0
+                          type: integer
+                      required:
+                      - revision
+                      - serial
+                      type: object
+                  required:
+                  - instance
+                  - reason
+                  type: object
+                type: array
+              nextSerial:
+                description: The serial that the next launch or update will get.
+                minimum: 0
+                type: integer
+              notices:
+                description: How many notifications there have been.
+                minimum: 0
+                type: integer
+              observedGeneration:
+                description: The metadata.generation that this status speaks of; -1
+                  until the operator has seen the Fleet.
+                format: int64
+                type: integer
+              podsVersion:
+                description: How recent a view of the Pods this status was made from.
+                  No operator acts on an older one.
+                type: string
+              replicas:
+                description: How many instances there are, without those that are
+                  leaving or on standby.
+                minimum: 0
+                type: integer
+              revision:
+                description: 'The revision that spec asks for: a hash of the template.'
+                type: string
+              rollback:
+                description: The way back from the rollout, if it failed.
+                properties:
+                  batch:
+                    description: The number of the present batch, from 1.
+                    minimum: 0
+                    type: integer
+                  cause:
+                    description: Why it failed, as one word for programs.
+                    enum:
+                    - CircuitBreaker
+                    - Alarm
+                    - Signal
+                    - BatchTimeout
+                    - NoCapacity
+                    - Blocked
+                    - RolloutTimeout
+                    - InvalidTemplate
+                    - ChangeRefused
+                    - Aborted
+                    - Cancelled
+                    type: string
+                  checkpointSince:
+                    description: When the checkpoint that now holds the rollout was
+                      reached.
+                    format: date-time
+                    type: string
+                  clock:
+                    description: Where the time has gone, for the three timeouts.
+                    properties:
+                      active:
+                        description: The time that counted towards rolloutTimeout
+                          before then.
+                        maxLength: 32
+                        type: string
+                      activity:
+                        description: 'What the time since then is spent on: Proving
+                          instances, Waiting for room or for instances to stop, Blocked,
+                          or Resting.'
+                        enum:
+                        - Proving
+                        - Waiting
+                        - Blocked
+                        - Resting
+                        type: string
+                      blocked:
+                        description: The time that counted towards blockedTimeout
+                          before then.
+                        maxLength: 32
+                        type: string
+                      proving:
+                        description: The time that counted towards batchTimeout before
+                          then.
+                        maxLength: 32
+                        type: string
+                      since:
+                        description: When that began.
+                        format: date-time
+                        type: string
+                    type: object
+                  failures:
+                    description: How many new instances the circuit breaker has counted.
+                    minimum: 0
+                    type: integer
+                  finishedAt:
+                    description: When it ended.
+                    format: date-time
+                    type: string
+                  firstSerial:
+                    description: The first serial that this run gave out.
+                    minimum: 0
+                    type: integer
+                  goal:
+                    description: How many new instances must be healthy for the present
+                      batch to end.
+                    minimum: 0
+                    type: integer
+                  message:
+                    description: Why it failed, for people.
+                    type: string
+                  passedCheckpoint:
+                    description: The percent of the last checkpoint passed.
+                    minimum: 0
+                    type: integer
+                  percentComplete:
+                    description: The share of the fleet that is new and healthy.
+                    minimum: 0
+                    type: integer
+                  phase:
+                    description: BetweenBatches and Replacing in turn; then Switching
+                      (BlueGreen), Baking and Finishing; then Completed or Failed.
+                    enum:
+                    - BetweenBatches
+                    - Replacing
+                    - Switching
+                    - Baking
+                    - Finishing
+                    - Completed
+                    - Failed
+                    type: string
+                  phaseSince:
+                    description: When the phase began.
+                    format: date-time
+                    type: string
+                  promoted:
+                    description: The checkpoints that have been promoted.
+                    items:
+                      minimum: 0
+                      type: integer
+                    type: array
+                  provenBelow:
+                    description: Instances with a lower serial belong to a batch that
+                      passed.
+                    minimum: 0
+                    type: integer
+                  replaceBelow:
+                    description: Instances with a lower serial are replaced even if
+                      they run the revision.
+                    minimum: 0
+                    type: integer
+                  returning:
+                    description: The fleet is going back to its stable revision, so
+                      checkpoints, pauses, baking and alarms do not apply.
+                    type: boolean
+                  revision:
+                    description: The revision that the fleet is moving to.
+                    type: string
+                  startedAt:
+                    description: When the run began.
+                    format: date-time
+                    type: string
+                  state:
+                    description: 'How the rollback stands: IN_PROGRESS, COMPLETED
+                      or FAILED.'
+                    enum:
+                    - IN_PROGRESS
+                    - COMPLETED
+                    - FAILED
+                    type: string
+                  strategy:
+                    description: The strategy in use.
+                    enum:
+                    - Rolling
+                    - InPlace
+                    - Immutable
+                    - BlueGreen
+                    type: string
+                  unsignalledBelow:
+                    description: Instances with a lower serial need no signal, by
+                      health.signal.minSuccessful.
+                    minimum: 0
+                    type: integer
+                  unsuccessfulSignals:
+                    description: How many new instances reported failure, or went
+                      on without a report.
+                    minimum: 0
+                    type: integer
+                  waivedBelow:
+                    description: Instances with a lower serial went on without passing
+                      their checks, by health.ignore.
+                    minimum: 0
+                    type: integer
+                required:
+                - state
+                type: object
+              rollout:
+                description: The present rollout, or the last.
+                properties:
+                  batch:
+                    description: The number of the present batch, from 1.
+                    minimum: 0
+                    type: integer
+                  cause:
+                    description: Why it failed, as one word for programs.
+                    enum:
+                    - CircuitBreaker
+                    - Alarm
+                    - Signal
+                    - BatchTimeout
+                    - NoCapacity
+                    - Blocked
+                    - RolloutTimeout
+                    - InvalidTemplate
+                    - ChangeRefused
+                    - Aborted
+                    - Cancelled
+                    type: string
+                  checkpointSince:
+                    description: When the checkpoint that now holds the rollout was
+                      reached.
+                    format: date-time
+                    type: string
+                  clock:
+                    description: Where the time has gone, for the three timeouts.
+                    properties:
+                      active:
+                        description: The time that counted towards rolloutTimeout
+                          before then.
+                        maxLength: 32
+                        type: string
+                      activity:
+                        description: 'What the time since then is spent on: Proving
+                          instances, Waiting for room or for instances to stop, Blocked,
+                          or Resting.'
+                        enum:
+                        - Proving
+                        - Waiting
+                        - Blocked
+                        - Resting
+                        type: string
+                      blocked:
+                        description: The time that counted towards blockedTimeout
+                          before then.
+                        maxLength: 32
+                        type: string
+                      proving:
+                        description: The time that counted towards batchTimeout before
+                          then.
+                        maxLength: 32
+                        type: string
+                      since:
+                        description: When that began.
+                        format: date-time
+                        type: string
+                    type: object
+                  failures:
+                    description: How many new instances the circuit breaker has counted.
+                    minimum: 0
+                    type: integer
+                  finishedAt:
+                    description: When it ended.
+                    format: date-time
+                    type: string
+                  firstSerial:
+                    description: The first serial that this run gave out.
+                    minimum: 0
+                    type: integer
+                  goal:
+                    description: How many new instances must be healthy for the present
+                      batch to end.
+                    minimum: 0
+                    type: integer
+                  id:
+                    description: Counts up from 1. The promote, abort, cancel and
+                      retry annotations name a rollout by it.
+                    minimum: 0
+                    type: integer
+                  leftAsIs:
+                    description: The rollout failed and its instances are left as
+                      they are, surplus included, until the size changes.
+                    type: boolean
+                  message:
+                    description: Why it failed, for people.
+                    type: string
+                  passedCheckpoint:
+                    description: The percent of the last checkpoint passed.
+                    minimum: 0
+                    type: integer
+                  percentComplete:
+                    description: The share of the fleet that is new and healthy.
+                    minimum: 0
+                    type: integer
+                  phase:
+                    description: BetweenBatches and Replacing in turn; then Switching
+                      (BlueGreen), Baking and Finishing; then Completed or Failed.
+                    enum:
+                    - BetweenBatches
+                    - Replacing
+                    - Switching
+                    - Baking
+                    - Finishing
+                    - Completed
+                    - Failed
+                    type: string
+                  phaseSince:
+                    description: When the phase began.
+                    format: date-time
+                    type: string
+                  promoted:
+                    description: The checkpoints that have been promoted.
+                    items:
+                      minimum: 0
+                      type: integer
+                    type: array
+                  provenBelow:
+                    description: Instances with a lower serial belong to a batch that
+                      passed.
+                    minimum: 0
+                    type: integer
+                  replaceBelow:
+                    description: Instances with a lower serial are replaced even if
+                      they run the revision.
+                    minimum: 0
+                    type: integer
+                  requestedStrategy:
+                    description: The strategy that spec asked for.
+                    enum:
+                    - Rolling
+                    - InPlace
+                    - Immutable
+                    - BlueGreen
+                    type: string
+                  returning:
+                    description: The fleet is going back to its stable revision, so
+                      checkpoints, pauses, baking and alarms do not apply.
+                    type: boolean
+                  revision:
+                    description: The revision that the fleet is moving to.
+                    type: string
+                  startedAt:
+                    description: When the run began.
+                    format: date-time
+                    type: string
+                  strategy:
+                    description: The strategy in use.
+                    enum:
+                    - Rolling
+                    - InPlace
+                    - Immutable
+                    - BlueGreen
+                    type: string
+                  unsignalledBelow:
+                    description: Instances with a lower serial need no signal, by
+                      health.signal.minSuccessful.
+                    minimum: 0
+                    type: integer
+                  unsuccessfulSignals:
+                    description: How many new instances reported failure, or went
+                      on without a report.
+                    minimum: 0
+                    type: integer
+                  waivedBelow:
+                    description: Instances with a lower serial went on without passing
+                      their checks, by health.ignore.
+                    minimum: 0
+                    type: integer
+                type: object
+              rolloutState:
+                description: 'The verdict on the revision in spec: IN_PROGRESS, COMPLETED
+                  or FAILED. It stays FAILED after a rollback.'
+                enum:
+                - IN_PROGRESS
+                - COMPLETED
+                - FAILED
+                type: string
+              rolloutStateReason:
+                description: What the rollout is waiting for, or why it ended as it
+                  did.
+                type: string
+              savedLogs:
+                description: The logs kept from failed Immutable rollouts.
+                items:
+                  properties:
+                    expiresAt:
+                      description: When the logs are deleted.
+                      format: date-time
+                      type: string
+                    instances:
+                      description: The instances whose logs are kept.
+                      items:
+                        type: string
+                      type: array
+                    rollout:
+                      description: The id of the rollout that failed.
+                      minimum: 0
+                      type: integer
+                    secret:
+                      description: The Secret that holds the logs. Until it is set,
+                        the instances are not terminated.
+                      type: string
+                  required:
+                  - expiresAt
+                  - instances
+                  - rollout
+                  type: object
+                type: array
+              selector:
+                description: The label selector of the fleet's Pods, for autoscalers.
+                type: string
+              stableRevision:
+                description: The last revision that COMPLETED. A rollback goes back
+                  to it.
+                type: string
+              unsent:
+                description: Notifications that have yet to reach every receiver.
+                items:
+                  properties:
+                    message:
+                      description: What happened.
+                      type: string
+                    number:
+                      description: Counts up from 1. With the Fleet's uid, it makes
+                        the notification's id.
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: The reason of the Event that it repeats.
+                      type: string
+                    revision:
+                      description: The revision in spec.
+                      type: string
+                    rollout:
+                      description: The id of the rollout.
+                      minimum: 0
+                      type: integer
+                    time:
+                      description: When it happened.
+                      format: date-time
+                      type: string
+                  required:
+                  - message
+                  - number
+                  - reason
+                  - revision
+                  - rollout
+                  - time
+                  type: object
+                type: array
+              updatedReplicas:
+                description: How many of those run the revision in spec.
+                minimum: 0
+                type: integer
+            type: object
+        required:
+        - spec
+        title: Fleet
+        type: object
+        x-kubernetes-validations:
+        - fieldPath: .metadata.name
+          message: must be at most 63 characters, because it is a label of each instance
+          rule: size(self.metadata.name) <= 63
+    served: true
+    storage: true
+    subresources:
+      scale:
+        labelSelectorPath: .status.selector
+        specReplicasPath: .spec.replicas
+        statusReplicasPath: .status.replicas
+      status: {}
+
+

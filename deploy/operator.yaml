@@ -1,0 +1,128 @@
+# Generated from charts/fleetroll by make generate.
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: fleetroll
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: fleetroll
+      app.kubernetes.io/instance: "fleetroll"
+
+
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: fleetroll
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+data:
+  config.yaml: |
+    notifications: {}
+    prometheus: {}
+
+
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: fleetroll
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+  ports:
+    - {name: metrics, port: 8080, targetPort: metrics}
+
+
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: fleetroll
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  replicas: 2
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: fleetroll
+      app.kubernetes.io/instance: "fleetroll"
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: fleetroll
+        app.kubernetes.io/instance: "fleetroll"
+        app.kubernetes.io/version: "0.1.0"
+      annotations:
+        # The configuration is read once, so a change has to restart the Pods.
+        checksum/config: "eabae37a0d0ef5f95030e196b8f9107a2d6993929b90438d37a923169cee4160"
+    spec:
+      serviceAccountName: fleetroll
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: fleetroll
+              app.kubernetes.io/instance: "fleetroll"
+      containers:
+        - name: operator
+          image: "localhost/fleetroll:0.1.0"
+          imagePullPolicy: IfNotPresent
+          args:
+            - run
+            - --listen=[::]:8080
+            - --config=/etc/fleetroll/config/config.yaml
+            - --leader-elect
+            - --lease-name=fleetroll
+            - --log-format=json
+            - "--log-level=warn,fleetroll=info"
+          ports:
+            - {name: metrics, containerPort: 8080}
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            periodSeconds: 2
+            timeoutSeconds: 5
+          resources:
+            limits:
+              memory: 512Mi
+            requests:
+              cpu: 50m
+              memory: 64Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/fleetroll/config, readOnly: true}
+      volumes:
+        - {name: config, configMap: {name: fleetroll}}
+

@@ -1,0 +1,109 @@
+# Generated from charts/fleetroll by make generate.
+---
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: fleetroll
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: fleetroll
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [fleetroll.dev], resources: [fleets], verbs: [get, list, watch, patch]}
+  - {apiGroups: [fleetroll.dev], resources: [fleets/status], verbs: [update, patch]}
+  - {apiGroups: [fleetroll.dev], resources: [fleets/finalizers], verbs: [update]}
+  - {apiGroups: [""], resources: [pods], verbs: [get, list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [pods/status], verbs: [patch]}
+  - {apiGroups: [""], resources: [pods/log], verbs: [get]}
+  # For the logs of a failed rollout. The operator reads no Secret.
+  - {apiGroups: [""], resources: [secrets], verbs: [create, delete]}
+  - {apiGroups: [""], resources: [events], verbs: [list]}
+  - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
+  - {apiGroups: [apps], resources: [controllerrevisions], verbs: [get, list, create, patch, delete]}
+
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: fleetroll-view
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+rules:
+  - {apiGroups: [fleetroll.dev], resources: [fleets, fleets/status, fleets/scale], verbs: [get, list, watch]}
+
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: fleetroll-edit
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  - {apiGroups: [fleetroll.dev], resources: [fleets, fleets/scale], verbs: [create, update, patch, delete, deletecollection]}
+
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: fleetroll
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: fleetroll}
+subjects:
+  - {kind: ServiceAccount, name: fleetroll, namespace: "fleetroll"}
+
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: fleetroll-lease
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [get, update], resourceNames: [fleetroll]}
+
+
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: fleetroll-lease
+  namespace: "fleetroll"
+  labels:
+    app.kubernetes.io/name: fleetroll
+    app.kubernetes.io/instance: "fleetroll"
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fleetroll-lease}
+subjects:
+  - {kind: ServiceAccount, name: fleetroll, namespace: "fleetroll"}
+
+

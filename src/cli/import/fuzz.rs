@@ -1,0 +1,34 @@
+//! Damaged files for `import`. `PROPTEST_CASES` makes it a longer search.
+
+use clap::Parser;
+use proptest::{prelude::*, sample::select};
+
+use super::{convert, input};
+use crate::cli::{Cli, Command};
+
+const SAMPLES: [&str; 5] = [
+    "option_settings:\n  aws:autoscaling:updatepolicy:rollingupdate: {MaxBatchSize: 5, RollingUpdateType: Time, PauseTime: PT5M30S}\n  aws:autoscaling:asg: {MinSize: 2}",
+    "service: {serviceName: a, desiredCount: 2, deploymentConfiguration: {maximumPercent: 200, alarms: {enable: true, alarmNames: [a]}}}",
+    "Preferences: {MinHealthyPercentage: 90, CheckpointPercentages: [20, 100]}\nDesiredConfiguration: {LaunchTemplate: {Version: 1}}",
+    "Resources:\n  G:\n    Type: AWS::AutoScaling::AutoScalingGroup\n    UpdatePolicy: {AutoScalingRollingUpdate: {MaxBatchSize: !Ref B}}",
+    "kind: Deployment\nmetadata: {name: a}\nspec: {replicas: 3, strategy: {rollingUpdate: {maxSurge: 1}}, template: {spec: {containers: [{name: a}]}}}",
+];
+
+proptest! {
+    #[test]
+    fn a_damaged_file_gives_valid_fleets_or_a_message(
+        sample in select(&SAMPLES[..]),
+        edits in prop::collection::vec((any::<prop::sample::Index>(), 0..6_usize, "[0-9]{0,12}|[-\\[\\]{}&*!:,\"%\n é]{1,3}|null|!Sub "), 0..4),
+    ) {
+        let mut text: Vec<char> = sample.chars().collect();
+        for (at, length, insert) in edits {
+            let at = at.index(text.len());
+            text.splice(at..(at + length).min(text.len()), insert.chars());
+        }
+        let Cli { command: Command::Import(args), connection } = Cli::parse_from(["fleetroll", "import", "-"]) else { unreachable!() };
+        match input::parse("file".into(), &String::from_iter(text)).and_then(|documents| convert(&documents, &args, &connection)) {
+            Ok((fleets, _)) => prop_assert!(fleets.into_iter().all(|fleet| serde_json::from_value::<crate::api::Fleet>(fleet).is_ok())),
+            Err(message) => prop_assert!(message.starts_with("file"), "{message}"),
+        }
+    }
+}

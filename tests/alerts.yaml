@@ -1,0 +1,54 @@
+# For promtool test rules.
+rule_files: [../charts/fleetroll/files/rules.yaml]
+tests:
+  - name: a failure and a failed rollback
+    interval: 1m
+    input_series:
+      - {series: 'fleetroll_fleet_rollout_state{namespace="shop", fleet="web", state="FAILED"}', values: 0 0 1 1 1}
+      - {series: 'fleetroll_fleet_rollback_state{namespace="shop", fleet="web", state="FAILED"}', values: _ _ 0 0 1}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: FleetRolloutFailed}
+      - eval_time: 2m
+        alertname: FleetRolloutFailed
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, fleet: web}
+            exp_annotations: {summary: The rollout of shop/web has failed.}
+      - {eval_time: 3m, alertname: FleetRollbackFailed}
+      - eval_time: 4m
+        alertname: FleetRollbackFailed
+        exp_alerts:
+          - exp_labels: {severity: critical, namespace: shop, fleet: web}
+            exp_annotations: {summary: shop/web could not go back to its stable revision.}
+
+  - name: only the fleet that waits unasked and does not move is stuck
+    interval: 1m
+    input_series:
+      - {series: 'fleetroll_fleet_waiting{namespace="shop", fleet="stuck", reason="NoCapacity"}', values: 1x60}
+      - {series: 'fleetroll_fleet_progress_ratio{namespace="shop", fleet="stuck"}', values: 0.5x60}
+      - {series: 'fleetroll_fleet_waiting{namespace="shop", fleet="held", reason="AwaitingPromotion"}', values: 1x60}
+      - {series: 'fleetroll_fleet_waiting{namespace="shop", fleet="slow", reason="Progressing"}', values: 1x60}
+      - {series: 'fleetroll_fleet_progress_ratio{namespace="shop", fleet="slow"}', values: 0x20 0.3x20 0.6x20}
+    alert_rule_test:
+      - {eval_time: 29m, alertname: FleetStuck}
+      - eval_time: 50m
+        alertname: FleetStuck
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: shop, fleet: stuck}
+            exp_annotations: {summary: shop/stuck has made no progress for half an hour.}
+
+  - name: no leader, first with a replica standing by and then with none
+    interval: 1m
+    input_series:
+      - {series: 'fleetroll_leader{job="fleetroll", pod="a"}', values: 1x4 stale}
+      - {series: 'fleetroll_leader{job="fleetroll", pod="b"}', values: 0x9 stale}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: FleetrollNoLeader}
+      - eval_time: 8m
+        alertname: FleetrollNoLeader
+        exp_alerts:
+          - exp_labels: {severity: critical, job: fleetroll}
+            exp_annotations: &nobody {summary: "No fleetroll operator is leading, so no instance is being replaced or admitted."}
+      - eval_time: 13m
+        alertname: FleetrollNoLeader
+        exp_alerts:
+          - {exp_labels: {severity: critical}, exp_annotations: *nobody}

@@ -1,0 +1,202 @@
+use serde_json::{Value, json};
+
+use crate::{fleetroll, read};
+
+const UPDATES: &str = "aws:autoscaling:updatepolicy:rollingupdate";
+
+/// The spec, and what was said on standard error. The Fleet must also be one that `plan` can roll.
+fn import(options: &str, source: &impl ToString) -> (Value, String) {
+    let ran = fleetroll(&format!("import - -o json {options}"), source.to_string());
+    let notes = ran.err.clone();
+    let fleet = ran.ok();
+    fleetroll("plan -f - --replicas 10 --startup 5s", &fleet).ok();
+    (serde_json::from_str::<Value>(&fleet).unwrap()["spec"].take(), notes)
+}
+
+fn beanstalk(settings: &Value) -> (Value, String) {
+    import("--region eu-west-1 --group web --launch-template web", &json!({"option_settings": settings}))
+}
+
+#[test]
+fn beanstalk_timebased_config() {
+    let ran = fleetroll(
+        "import tests/cli/sources/timebased.config --name web --region eu-west-1 --group web --launch-template web",
+        "",
+    );
+    assert_eq!(ran.err, "");
+    insta::assert_snapshot!(ran.ok());
+}
+
+#[test]
+fn beanstalk_healthbased_config_in_both_forms() {
+    let options = json!({"RollingUpdateEnabled": true, "MaxBatchSize": 5, "MinInstancesInService": 2, "RollingUpdateType": "Health", "Timeout": "PT45M"});
+    let (spec, notes) = beanstalk(&json!({UPDATES: options}));
+    assert_eq!(
+        spec["strategy"],
+        json!({"maxBatchSize": 5, "minHealthy": 2, "maxTotal": "100%", "surgeWhenNoRoom": true})
+    );
+    assert_eq!((spec["failure"]["batchTimeout"].as_str(), notes.as_str()), (Some("PT45M"), ""));
+    let quoted = |(name, value): (&String, &Value)| json!({"namespace": UPDATES, "option_name": name, "value": value.to_string().trim_matches('"')});
+    assert_eq!(beanstalk(&options.as_object().unwrap().iter().map(quoted).collect()), (spec, notes));
+}
+
+#[test]
+fn beanstalk_immutable_configs() {
+    let updates = json!({UPDATES: {"RollingUpdateType": "Immutable"}});
+    let all = json!({UPDATES: {"RollingUpdateType": "Immutable"}, "aws:elasticbeanstalk:command": {"DeploymentPolicy": "Immutable"}});
+    for (spec, notes) in [updates, all].iter().map(beanstalk) {
+        assert_eq!(
+            [&spec["strategy"], &spec["health"], &json!(notes)],
+            [&json!({"type": "Immutable"}), &json!({"consecutiveChecks": 12}), &json!("")]
+        );
+    }
+}
+
+#[test]
+fn beanstalk_defaults_follow_the_groups_size() {
+    let (spec, _) = beanstalk(
+        &json!({UPDATES: {"RollingUpdateEnabled": true}, "aws:autoscaling:asg": {"MinSize": 7, "MaxSize": 7}}),
+    );
+    assert_eq!([&spec["strategy"]["maxBatchSize"], &spec["strategy"]["minHealthy"]], [3, 6]);
+    assert_eq!([&spec["health"]["gate"], &spec["failure"]["batchTimeout"]], ["Time", "PT30M"]);
+}
+
+#[test]
+fn a_beanstalk_deployment_policy_is_an_update_in_place() {
+    let command = json!({"DeploymentPolicy": "Rolling", "BatchSize": 30, "IgnoreHealthCheck": "true", "HealthCheckSuccessThreshold": "Warning", "Timeout": 900});
+    let (spec, _) = beanstalk(&json!({"aws:elasticbeanstalk:command": command}));
+    assert_eq!(spec["strategy"], json!({"type": "InPlace", "minHealthy": 0, "maxBatchSize": "30%"}));
+    assert_eq!(
+        (&spec["health"], spec["ec2"]["deploy"]["timeout"].as_str()),
+        (&json!({"ignore": true, "threshold": "Warning"}), Some("PT15M"))
+    );
+}
+
+#[test]
+fn the_ecs_circuit_breaker_example() {
+    let service = json!({
+        "serviceName": "MyService", "deploymentController": {"type": "ECS"}, "desiredCount": 2, "taskDefinition": "sample-fargate:1", "launchType": "FARGATE",
+        "deploymentConfiguration": {"deploymentCircuitBreaker": {"enable": true, "rollback": true}},
+    });
+    let (spec, notes) = import("--image web:1", &json!({"services": [service]}));
+    assert_eq!(spec["strategy"], json!({"minHealthy": "100%", "maxTotal": "200%", "maxBatchSize": "100%"}));
+    assert_eq!(
+        (&spec["failure"], &spec["replicas"]),
+        (&json!({"circuitBreaker": {"enabled": true}, "rollback": true}), &json!(2))
+    );
+    assert_eq!(
+        notes,
+        "standard input:1: services[0].launchType: not carried over\nstandard input:1: services[0].taskDefinition: not carried over\n"
+    );
+}
+
+#[test]
+fn ecs_alarms_are_kept_for_a_group_and_reported_for_pods() {
+    let configuration =
+        json!({"minimumHealthyPercent": "50", "alarms": {"alarmNames": ["p99"], "enable": true, "rollback": true}});
+    assert_eq!(
+        import("--group web", &configuration).0["health"]["alarms"],
+        json!([{"name": "p99", "cloudWatch": {"alarmName": "p99"}}])
+    );
+    assert!(import("", &configuration).1.contains("the CloudWatch alarms: not carried over"));
+}
+
+#[test]
+fn instance_refresh_preferences_with_their_defaults() {
+    let preferences =
+        json!({"InstanceWarmup": 60, "CheckpointPercentages": [20, 50, 100], "ScaleInProtectedInstances": "Refresh"});
+    let desired = json!({"LaunchTemplate": {"LaunchTemplateName": "web", "Version": 7}});
+    let (spec, notes) = import(
+        "--region eu-west-1",
+        &json!({"AutoScalingGroupName": "web", "Preferences": preferences, "DesiredConfiguration": desired}),
+    );
+    let strategy = json!({
+        "minHealthy": "90%", "maxTotal": "100%", "maxBatchSize": "100%", "surgeWhenNoRoom": true, "skipMatching": false, "protectedInstances": "Replace",
+        "checkpoints": [{"percent": 20, "delay": "PT1H"}, {"percent": 50, "delay": "PT1H"}],
+    });
+    assert_eq!(
+        [&spec["strategy"], &spec["health"], &spec["ec2"]["launchTemplate"]],
+        [&strategy, &json!({"warmup": "PT1M"}), &json!({"name": "web", "version": "7"})]
+    );
+    assert_eq!((spec["failure"]["rollback"].as_bool(), notes.as_str()), (Some(false), ""));
+}
+
+#[test]
+fn a_cloudformation_group_with_short_tags() {
+    let (spec, notes) = import("", &read("tests/cli/sources/stack.yaml"));
+    assert_eq!([&spec["strategy"]["maxBatchSize"], &spec["strategy"]["minHealthy"]], [2, 3]);
+    assert_eq!([&spec["health"]["signal"]["minSuccessful"], &spec["failure"]["batchTimeout"]], ["100%", "PT15M"]);
+    insta::assert_snapshot!(notes);
+}
+
+#[test]
+fn a_deployment_keeps_its_template_and_its_bounds() {
+    let template =
+        json!({"metadata": {"labels": {"app": "web"}}, "spec": {"containers": [{"name": "app", "image": "web:1"}]}});
+    let deployment = |strategy| json!({"kind": "Deployment", "metadata": {"name": "web"}, "spec": {"replicas": 4, "template": template, "strategy": strategy}});
+    for (strategy, floor, ceiling) in [
+        (json!(null), json!("75%"), json!("125%")),
+        (json!({"rollingUpdate": {"maxSurge": 1, "maxUnavailable": 0}}), json!("100%"), json!(5)),
+    ] {
+        let (spec, _) = import("", &deployment(strategy));
+        assert_eq!(
+            [&spec["pods"]["template"], &spec["strategy"]["minHealthy"], &spec["strategy"]["maxTotal"]],
+            [&template, &floor, &ceiling]
+        );
+    }
+}
+
+#[test]
+fn nothing_is_dropped_in_silence() {
+    let other =
+        json!({"namespace": "aws:autoscaling:launchconfiguration", "option_name": "EC2KeyName", "value": "key"});
+    let (_, notes) = import(
+        "",
+        &json!({"option_settings": [{"namespace": UPDATES, "option_name": "MaxBatchSize", "value": 1}, other], "packages": {"yum": {}}}),
+    );
+    assert!(
+        notes.contains("option_settings[1]: not carried over (EC2KeyName)")
+            && notes.contains("packages: not carried over (yum)"),
+        "{notes}"
+    );
+    assert!(
+        beanstalk(&json!({UPDATES: {"MaxBatchSize": 1, "MaxBatchSzie": 2}}))
+            .1
+            .contains("MaxBatchSzie: not carried over")
+    );
+}
+
+#[test]
+fn bad_values_are_named_with_their_line() {
+    fleetroll("import -", read("tests/cli/sources/timebased.config").replace(": 5", ": five")).fails(
+        2,
+        ":4: option_settings.aws:autoscaling:updatepolicy:rollingupdate.MaxBatchSize: must be a whole number",
+    );
+    fleetroll("import -", r#"{"MinHealthyPercentage": 101}"#).fails(2, "spec.strategy.minHealthy: must be");
+    fleetroll("import examples/rolling.yaml", "").fails(2, "holds no Beanstalk option_settings");
+}
+
+/// Each value in each sample is swapped for values of every other shape.
+#[test]
+fn no_shape_of_input_makes_it_panic() {
+    let samples = [
+        json!({"option_settings": [{"namespace": UPDATES, "option_name": "MaxBatchSize", "value": 1}]}),
+        json!({"service": {"desiredCount": 1, "deploymentConfiguration": {"alarms": {"enable": true, "alarmNames": ["a"]}}}}),
+        json!({"Preferences": {"CheckpointPercentages": [1]}, "DesiredConfiguration": {"LaunchTemplate": {"Version": 1}}}),
+        json!({"Resources": {"G": {"Type": "AWS::AutoScaling::AutoScalingGroup", "UpdatePolicy": {"AutoScalingRollingUpdate": {"PauseTime": "PT1S"}}}}}),
+        json!({"kind": "Deployment", "metadata": {"name": "a"}, "spec": {"replicas": 1, "template": {}, "strategy": {"rollingUpdate": {"maxSurge": 1}}}}),
+    ];
+    for sample in samples {
+        let mut pointers = vec![String::new()];
+        while let Some(pointer) = pointers.pop() {
+            let value = sample.pointer(&pointer).unwrap();
+            pointers.extend(value.as_object().into_iter().flatten().map(|(key, _)| format!("{pointer}/{key}")));
+            pointers.extend(value.as_array().map(|_| format!("{pointer}/0")));
+            for odd in [json!(u64::MAX), json!("é"), json!([[]]), json!({"Ref": 1})] {
+                let mut changed = sample.clone();
+                *changed.pointer_mut(&pointer).unwrap() = odd;
+                assert!(matches!(fleetroll("import -", changed.to_string()).code, 0 | 2), "{changed}");
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! A clean run of each scenario, then the same with one fault at one write. `FAULT_RUNS=all` makes every such run.
+
+use std::{collections::BTreeMap, panic::AssertUnwindSafe};
+
+use futures::{FutureExt, future::join_all};
+use parking_lot::Mutex;
+
+use crate::support::{
+    proxy::{Fault, Proxy},
+    *,
+};
+
+const SAMPLE: usize = 80;
+const WORKERS: usize = 16;
+const SCENARIOS: [&str; 7] = ["Rolling", "InPlace", "Immutable", "BlueGreen", "abort", "breaker", "deletion"];
+const DELAY: u64 = 3;
+const FAULTS: [Fault; 11] = [
+    Fault::HangBefore,
+    Fault::HangAfter,
+    Fault::LoseReply,
+    Fault::Refuse(409),
+    Fault::Refuse(429),
+    Fault::Refuse(500),
+    Fault::DelayWatches(DELAY),
+    Fault::CutWatches,
+    Fault::ExpireWatches,
+    Fault::RewindWatches,
+    // A second operator starts, and believes that it leads.
+    Fault::Nothing,
+];
+
+/// What a run is judged by, from outside.
+#[derive(Debug, PartialEq)]
+struct Ending {
+    verdict: Value,
+    serving: usize,
+    created: usize,
+    deleted: usize,
+}
+
+struct Worker {
+    lab: Lab,
+    proxy: Proxy,
+    releases: u32,
+}
+
+impl Worker {
+    async fn new() -> Self {
+        let mut lab = Lab::without_operator().await;
+        let proxy = Proxy::start(&lab).await;
+        lab.start(&["--kubeconfig", &proxy.kubeconfig]).await;
+        let worker = Self { lab, proxy, releases: 0 };
+        worker.lab.deploy(&bound("0"), &json!({"replicas": 2, "strategy": {"drainTime": "200ms"}})).await;
+        worker
+    }
+
+    /// Returns the ending, the number of writes, and whether the fault struck.
+    async fn run(&mut self, scenario: &str, fault: Option<(usize, Fault)>) -> (Ending, usize, bool) {
+        self.releases += 1;
+        let (mut operator, tag) = (self.lab.operator.take().unwrap(), self.releases.to_string());
+        let (lab, proxy) = (&self.lab, &self.proxy);
+        let (witness, earlier, mut second) = (Witness::start(lab).await, proxy.writes().len(), None);
+        let stable = lab.get("fleets/web").await["status"]["stableRevision"].take();
+        proxy.rewind_to(text(&lab.get("pods").await["metadata"]["resourceVersion"]));
+        proxy.arm("", fault.map_or(usize::MAX, |(after, _)| after), fault.map_or(Fault::Nothing, |(_, fault)| fault));
+        let meddle = async {
+            proxy.struck().await;
+            match fault {
+                Some((_, Fault::HangBefore | Fault::HangAfter)) => {
+                    operator.kill().await;
+                    operator = lab.spawn(&["--kubeconfig", &proxy.kubeconfig]);
+                }
+                Some((_, Fault::Nothing)) => second = Some(lab.spawn(&["--kubeconfig", &proxy.kubeconfig])),
+                _ => {}
+            }
+            std::future::pending().await
+        };
+        let delayed = matches!(fault, Some((_, Fault::DelayWatches(_))));
+        let story = async {
+            let status = play(lab, scenario, &tag).await;
+            // What was under way may still arrive. After that there must be silence.
+            sleep(if delayed { 4.5 } else { 1.5 }).await;
+            (status, proxy.disarm())
+        };
+        let (status, struck) = tokio::select! { () = meddle => unreachable!(), ended = story => ended };
+        proxy.delay_watches(0);
+        let (operator, writes) = (operator.ready("/readyz").await, proxy.writes().len());
+        sleep(1.0).await;
+        let seen = witness.seen().await;
+        assert_eq!(proxy.writes()[writes..], [""; 0], "writes afterwards");
+        seen.kept(
+            if scenario == "deletion" { 0 } else { 2 },
+            if matches!(scenario, "Immutable" | "BlueGreen") { 4 } else { 3 },
+        );
+
+        let verdict = json!([
+            status["rolloutState"],
+            status["rollout"]["cause"],
+            status["rollout"]["failures"],
+            status["rollback"]["state"],
+            status["stableRevision"] == stable
+        ]);
+        let ending =
+            Ending { verdict, serving: lab.serving("").await.len(), created: seen.created, deleted: seen.deleted };
+        drop(second);
+        self.lab.operator = Some(operator);
+        if scenario == "deletion" {
+            self.lab.deploy(&bound("0"), &json!({"replicas": 2, "strategy": {"drainTime": "200ms"}})).await;
+            sleep(0.3).await;
+        }
+        (ending, writes - earlier, struck)
+    }
+}
+
+async fn play(lab: &Lab, scenario: &str, tag: &str) -> Value {
+    let (kind, held) = (
+        if scenario.starts_with(char::is_uppercase) { scenario } else { "Rolling" },
+        matches!(scenario, "abort" | "deletion"),
+    );
+    let doubles = matches!(kind, "Immutable" | "BlueGreen");
+    let strategy = json!({"type": kind, "maxTotal": (!doubles).then_some(3), "checkpoints": held.then(|| json!([{"percent": 50}]))});
+    let template = if scenario == "breaker" {
+        with_container(bound("crash"), &json!({"args": [tag]}))
+    } else {
+        with_container(bound(tag), &json!({"args": null}))
+    };
+    lab.edit(
+        &json!({"strategy": strategy, "pods": {"template": template}, "failure": {"circuitBreaker": {"threshold": 2}}}),
+    )
+    .await;
+    if held {
+        lab.until(|status| text(&status["rolloutStateReason"]).contains("checkpoint") && status["leaving"].is_null())
+            .await;
+        lab.settles_at(2).await;
+    }
+    match scenario {
+        "abort" => lab.request("abort", "ID").await,
+        "deletion" => {
+            lab.delete("fleets/web").await;
+            lab.settles_at(0).await;
+            return Value::Null;
+        }
+        _ => {}
+    }
+    lab.verdict().await
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn one_fault_at_any_write_changes_nothing() {
+    let mut workers = join_all((0..WORKERS).map(|_| Worker::new())).await;
+    sleep(1.5).await;
+    let clean = join_all(
+        workers.iter_mut().zip(SCENARIOS).map(async |(worker, scenario)| (scenario, worker.run(scenario, None).await)),
+    )
+    .await;
+    let mut runs = Vec::new();
+    for (scenario, (ending, writes, _)) in &clean {
+        println!("{scenario}: {writes} writes, {ending:?}");
+        runs.extend((0..*writes).flat_map(|after| FAULTS.map(|fault| (*scenario, ending, after, fault))));
+    }
+    fastrand::Rng::with_seed(7).shuffle(&mut runs);
+    let wanted = std::env::var("FAULT_RUNS")
+        .map_or(SAMPLE, |runs| if runs == "all" { usize::MAX } else { runs.parse().unwrap() });
+    runs.truncate(wanted);
+
+    let (total, runs, struck, violations) =
+        (runs.len(), Mutex::new(runs), Mutex::new(BTreeMap::<_, usize>::new()), Mutex::new(Vec::new()));
+    let next = || runs.lock().pop();
+    join_all(workers.into_iter().map(async |mut worker| {
+        while let Some((scenario, expected, after, fault)) = next() {
+            match AssertUnwindSafe(worker.run(scenario, Some((after, fault)))).catch_unwind().await {
+                Ok((ending, _, hit)) if ending == *expected => {
+                    *struck.lock().entry(format!("{fault:?}")).or_default() += usize::from(hit)
+                }
+                other => {
+                    let violation = format!(
+                        "{scenario}, {fault:?} at write {after}, in {}: {:?}",
+                        worker.lab.namespace,
+                        other.ok()
+                    );
+                    println!("VIOLATION {violation}");
+                    violations.lock().push(violation);
+                    worker = Worker::new().await;
+                    sleep(1.5).await;
+                }
+            }
+        }
+    }))
+    .await;
+    let (struck, violations) = (struck.into_inner(), violations.into_inner());
+    let hits: usize = struck.values().sum();
+    println!(
+        "{total} runs, {} violations; the fault struck in {hits} (a run may need fewer writes than the clean one): {struck:?}",
+        violations.len()
+    );
+    assert_eq!(violations, [""; 0]);
+    assert!(hits * 4 > total * 3);
+}

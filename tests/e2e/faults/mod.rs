@@ -1,0 +1,4 @@
+//! What controllers die of. These run one at a time, because some restart the cluster's own parts.
+
+mod every_write;
+mod outages;

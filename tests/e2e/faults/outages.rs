@@ -1,0 +1,137 @@
+//! Faults that are not tied to one write.
+
+use tokio::process::Command;
+
+use crate::support::*;
+
+/// Six Pods, of which two have been replaced and are draining.
+async fn in_mid_rollout(lab: &Lab, drain: &str) -> Witness {
+    lab.deploy(
+        &bound("1"),
+        &json!({"replicas": 6, "strategy": {"maxTotal": 8, "drainTime": drain}, "failure": {"batchTimeout": "5m"}}),
+    )
+    .await;
+    let witness = Witness::start(lab).await;
+    lab.release(&bound("2")).await;
+    lab.says("to drain").await;
+    witness
+}
+
+async fn ends_cleanly(lab: &Lab, witness: &Witness) {
+    lab.completes().await;
+    let seen = witness.seen().await;
+    assert_eq!((seen.kept(6, 8).created, seen.deleted, lab.serving("2").await.len()), (6, 6, 6));
+}
+
+#[tokio::test]
+async fn the_api_server_and_etcd_restart_in_mid_rollout() {
+    let lab = Lab::new().await;
+    let witness = in_mid_rollout(&lab, "3s").await;
+    let script = "kill -9 $(cat apiserver.pid etcd.pid); sleep 6; bash start-etcd; bash start-apiserver";
+    run(Command::new("bash").args(["-c", script]).current_dir(cluster_path("")), "").await.ok();
+    ends_cleanly(&lab, &witness).await;
+    assert_contains(&lab.operator().log(), "failed");
+}
+
+#[tokio::test]
+async fn a_leader_frozen_past_its_lease_wakes_up_and_only_exits() {
+    let lab = Lab::without_operator().await;
+    let proxy = proxy::Proxy::start(&lab).await;
+    let mut first = lab.spawn(&["--leader-elect", "--kubeconfig", &proxy.kubeconfig]);
+    first.logs("watching Fleets").await;
+    let second = lab.spawn(&["--leader-elect"]);
+    let witness = in_mid_rollout(&lab, "3s").await;
+    first.signal("STOP").await;
+    second.logs("watching Fleets").await;
+    let writes = proxy.writes();
+    first.signal("CONT").await;
+    assert_eq!(first.exit_code().await, Some(2));
+    assert_contains(&first.log(), "lost the Lease");
+    assert_eq!(proxy.writes(), writes);
+    ends_cleanly(&lab, &witness).await;
+}
+
+#[tokio::test]
+async fn a_clock_that_jumps_cuts_no_drain_short_and_stalls_nothing() {
+    let mut lab = Lab::without_operator().await;
+    let library =
+        run(Command::new("faketime").args(["now", "printenv", "LD_PRELOAD"]), "").await.ok().trim().to_owned();
+    let faking = [
+        ("FAKETIME_TIMESTAMP_FILE", lab.write("time", &"+0")),
+        ("FAKETIME_NO_CACHE", "1".into()),
+        ("DONT_FAKE_MONOTONIC", "1".into()),
+    ];
+    lab.variables = [("LD_PRELOAD", library)].into_iter().chain(faking).collect();
+    lab.start(&["--log-format", "json"]).await;
+    let witness = in_mid_rollout(&lab, "1h").await;
+    lab.write("time", &"+2h");
+    lab.request("retry", "ID").await;
+    sleep(2.0).await;
+    assert_eq!((witness.seen().await.deleted, lab.status().await["rolloutState"].as_str()), (0, Some("IN_PROGRESS")));
+    let last: Value = serde_json::from_str(lab.operator().log().lines().last().unwrap()).unwrap();
+    assert!(
+        text(&last["timestamp"]).parse::<jiff::Timestamp>().unwrap().duration_since(jiff::Timestamp::now()).as_mins()
+            > 100,
+        "no jump: {last}"
+    );
+
+    lab.write("time", &"-1h");
+    lab.edit(&json!({"strategy": {"drainTime": "1s"}})).await;
+    ends_cleanly(&lab, &witness).await;
+}
+
+#[tokio::test]
+async fn a_fleet_deleted_and_made_again_starts_afresh() {
+    let lab = Lab::new().await;
+    in_mid_rollout(&lab, "1h").await;
+    let before = lab.names("pods").await;
+    lab.delete("fleets/web").await;
+    lab.deploy(&bound("2"), &json!({"replicas": 6})).await;
+    lab.settles_at(6).await;
+    assert!(lab.names("pods").await.iter().all(|pod| !before.contains(pod)));
+    assert_eq!(lab.status().await["rollout"]["id"], 1);
+}
+
+#[tokio::test]
+async fn a_pod_stuck_in_terminating_counts_is_named_and_fails_nothing() {
+    let lab = Lab::new().await;
+    lab.deploy(&bound("1"), &json!({"replicas": 6, "strategy": {"maxTotal": 8, "drainTime": "200ms"}})).await;
+    let (stuck, witness) = (lab.names("pods").await.remove(0), Witness::start(&lab).await);
+    lab.patch(&format!("pods/{stuck}"), &json!({"metadata": {"labels": {"stuck": "true"}}})).await;
+    lab.delete(&format!("pods/{stuck}")).await;
+    eventually(async || holds(lab.serving("1").await.len() == 6, "not healed")).await;
+    lab.release(&bound("2")).await;
+    lab.until(|status| status["rollout"]["phase"] == "Finishing" && status["leaving"].is_null()).await;
+    lab.says(&format!("waiting for {stuck} to stop")).await;
+    lab.edit(&json!({"failure": {"rolloutTimeout": "1s"}})).await;
+    sleep(2.0).await;
+    assert_eq!((lab.status().await["rolloutState"].as_str(), lab.serving("2").await.len()), (Some("IN_PROGRESS"), 6));
+    lab.kubectl(&format!("delete pod {stuck} --force")).await;
+    lab.completes().await;
+    assert_eq!(witness.seen().await.most_existing, 8);
+}
+
+#[tokio::test]
+async fn two_shares_run_side_by_side_each_with_its_own_lease() {
+    let lab = Lab::without_operator().await;
+    let shares = ["a", "b"]
+        .map(|share| lab.spawn(&["--leader-elect", "--lease-name", share, "--selector", &format!("share={share}")]));
+    for name in ["a", "b", "c"] {
+        let labels = json!({"metadata": {"labels": {"share": name}}});
+        lab.create("fleets", &merged(fleet(name, &bound("1"), &json!({"replicas": 2})), &labels)).await;
+    }
+    for (name, share) in ["a", "b"].iter().zip(&shares) {
+        lab.until_of(name, |status| status["rolloutState"] == "COMPLETED").await;
+        let metrics = share.get("/metrics").await.unwrap();
+        assert_eq!(
+            ["a", "b", "c"].map(|fleet| metrics.contains(&format!(r#"fleet="{fleet}""#))),
+            ["a", "b", "c"].map(|fleet| fleet == *name)
+        );
+    }
+    assert_eq!((lab.names("leases").await, lab.names("pods").await.len()), (vec!["a".into(), "b".into()], 4));
+
+    // A Fleet that changes share is taken over as it stands.
+    lab.patch("fleets/a", &json!({"metadata": {"labels": {"share": "b"}}, "spec": {"replicas": 3}})).await;
+    assert_eq!(lab.until_of("a", |status| status["healthyReplicas"] == 3).await["rollout"]["id"], 1);
+    assert!(!shares[0].get("/metrics").await.unwrap().contains(r#"fleet="a""#));
+}
