@@ -20,7 +20,7 @@ demo-ec2:
 shell:
 	cargo build --locked
 	hack/setup helm prometheus
-	hack/cluster real hack/shell $(BINARY)
+	WITHOUT_CRD=1 hack/cluster real hack/shell $(BINARY)
 
 image:
 	cargo build $(ALL) --release
@@ -41,7 +41,7 @@ test-ec2:
 
 test-chart:
 	hack/setup helm prometheus
-	$(call e2e,real hack/shell $(BINARY)) install::
+	WITHOUT_CRD=1 $(call e2e,real hack/shell $(BINARY)) install::
 
 test-fault-sample:
 	hack/setup faketime

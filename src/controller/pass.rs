@@ -61,6 +61,11 @@ impl Memory {
 
 impl<P: Provider> Pass<'_, P> {
     async fn run(mut self) -> Result<Option<Duration>, Error> {
+        let (wake, poll) = (self.work().await, self.provider.end_pass());
+        Ok(wake?.into_iter().chain(poll).min())
+    }
+
+    async fn work(&mut self) -> Result<Option<Duration>, Error> {
         let fleet = self.memory.fleet(self.cached);
         self.operator.metrics.fleets.record(fleet, fleet.status());
         let wake = if fleet.metadata.deletion_timestamp.is_some() {
@@ -77,7 +82,7 @@ impl<P: Provider> Pass<'_, P> {
                 Sight::Current(observed) => self.plan_and_act(*observed).await?,
             }
         };
-        Ok(wake.into_iter().chain(self.provider.poll_after()).min())
+        Ok(wake)
     }
 
     async fn plan_and_act(&mut self, mut observed: Observation) -> Result<Option<Duration>, Error> {

@@ -41,8 +41,8 @@ pub trait Provider {
     /// `fleet` has the status that the actions follow from. A refusal is no error: the next observation has it.
     async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error>;
 
-    /// When to observe again even if nothing is heard.
-    fn poll_after(&self) -> Option<Duration>;
+    /// Called however a pass ends. Returns when to observe again even if nothing is heard.
+    fn end_pass(&mut self) -> Option<Duration>;
 }
 
 #[cfg_attr(not(feature = "aws"), expect(dead_code, reason = "Pods borrow nothing"))]

@@ -51,7 +51,7 @@ impl Provider for Ec2 {
         Err(Error::Other(unsupported().message))
     }
 
-    fn poll_after(&self) -> Option<Duration> {
+    fn end_pass(&mut self) -> Option<Duration> {
         None
     }
 }

@@ -75,6 +75,8 @@ pub struct Instance {
     /// When its present revision began to run.
     pub started_at: Option<Timestamp>,
     pub life: Life,
+    /// For one that is stopping, when it should be gone.
+    pub gone_by: Option<Timestamp>,
     pub admission: Admission,
     /// Since when traffic is being sent to it.
     pub serving_since: Option<Timestamp>,

@@ -13,6 +13,11 @@ pub fn finish(mut pass: Pass<'_>, wait: &Wait, actions: Vec<Action>) -> Plan {
     {
         pass.reached(due);
     }
+    if let Some(due) =
+        pass.roster.iter().filter(|member| !member.stuck).filter_map(|member| member.instance.gone_by).min()
+    {
+        pass.reached(due);
+    }
     count(&mut pass);
     pass.status.rollout_state_reason = reason(&pass, wait);
     warn(&mut pass, wait);

@@ -35,12 +35,19 @@ pub struct Member<'a> {
     pub current: bool,
     pub trial: Trial,
     pub standing: Standing,
+    /// It should have stopped by now, and may never.
+    pub stuck: bool,
 }
 
 impl Member<'_> {
     /// It counts towards the fleet's size.
     pub fn stays(&self) -> bool {
         matches!(self.role, Role::Spare | Role::New | Role::Pinned | Role::Old)
+    }
+
+    /// It is not about to give up its room under the ceiling.
+    pub fn keeps_room(&self) -> bool {
+        self.stays() || self.stuck
     }
 
     pub fn is_departing(&self) -> bool {
@@ -199,7 +206,8 @@ fn enlist<'a>(pass: &Pass<'_>, instance: Cow<'a, Instance>, departure: Option<&D
         _ => Trial::Open { held: strategy::of(run).holds_new(run), restarted: None },
     };
     let standing = Standing { pending: updating.then_some(Pending::Update), ..Standing::default() };
-    Member { instance, role, current, trial, standing }
+    let stuck = instance.gone_by.is_some_and(|time| time <= pass.now);
+    Member { instance, role, current, trial, standing, stuck }
 }
 
 /// Protection keeps an instance that is of some use, not one that is broken.

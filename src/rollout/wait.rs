@@ -23,7 +23,7 @@ pub enum Wait {
     Alarm { name: String, trouble: Option<String> },
     Blocked { id: String, others: usize, standby: bool, annotated: bool },
     Drain { id: String },
-    Stop { id: String },
+    Stop { id: String, stuck: bool },
     Floor { healthy: u32, floor: u32 },
     NoRoom(Bounds),
     Obstacle(Obstacle),
@@ -41,7 +41,9 @@ impl Wait {
         let first = |role| roster.iter().find(|member| member.role == role).map(|member| member.instance.id.clone());
         let departure = || {
             let draining = first(Role::Leaving).map(|id| Self::Drain { id });
-            draining.or_else(|| first(Role::Stopping).map(|id| Self::Stop { id }))
+            let stopping =
+                roster.iter().filter(|member| member.role == Role::Stopping).min_by_key(|member| member.stuck);
+            draining.or(stopping.map(|member| Self::Stop { id: member.instance.id.clone(), stuck: member.stuck }))
         };
         let (healthy, bounds) = (roster.healthy(), pass.bounds);
         worst(&Member::is_awaited)
@@ -141,7 +143,10 @@ impl fmt::Display for Wait {
                 write!(f, "or set strategy.{field}Instances to Ignore or Replace")
             }
             Self::Drain { id } => write!(f, "waiting for {id} to drain"),
-            Self::Stop { id } => write!(f, "waiting for {id} to stop"),
+            Self::Stop { id, stuck: false } => write!(f, "waiting for {id} to stop"),
+            Self::Stop { id, stuck: true } => {
+                write!(f, "waiting for {id} to stop, which is overdue; check its node and its finalizers")
+            }
             Self::Floor { healthy, floor } => {
                 write!(f, "waiting for more instances to serve: {healthy} do, and the floor is {floor}")
             }

@@ -54,6 +54,8 @@ pub struct Machine {
     /// A time during which it is not ready.
     pub lapse: Option<(Timestamp, Timestamp)>,
     pub dead: bool,
+    /// It should have stopped long ago.
+    pub stuck: bool,
     pub gone_at: Option<Timestamp>,
     pub protected: bool,
     pub standby: bool,
@@ -123,6 +125,7 @@ impl Machine {
             created_at: self.created_at,
             started_at: Some(self.began),
             life: self.life(now),
+            gone_by: self.gone_at.map(|at| if self.stuck { self.began } else { at }),
             admission: self.admission,
             serving_since: self.serving_since(now),
             fault: self.crash_at().filter(|at| *at <= now).map(|_| "it exited with code 1".into()),

@@ -104,11 +104,35 @@ async fn follow(api: Api, seen: Arc<Mutex<Seen>>, mut version: String) {
             let mut lines = pin!(body.lines());
             while let Some(Ok(line)) = lines.next().await {
                 let Ok(event) = serde_json::from_str::<Value>(&line) else { break };
-                assert_ne!(event["type"], "ERROR", "{event}");
+                if event["type"] == "ERROR" {
+                    version = catch_up(&api, &seen).await;
+                    break;
+                }
                 version = text(&event["object"]["metadata"]["resourceVersion"]).into();
                 seen.lock().note(text(&event["type"]), &event["object"]);
             }
         }
         sleep(0.2).await;
     }
+}
+
+/// An API server that has restarted cannot replay what came before. Returns the version to go on from.
+async fn catch_up(api: &Api, seen: &Mutex<Seen>) -> String {
+    let list = loop {
+        match api.try_get("pods").await {
+            Ok(list) => break list,
+            Err(_) => sleep(0.2).await,
+        }
+    };
+    let (mut seen, pods) = (seen.lock(), items(&list["items"]));
+    let gone: Vec<_> =
+        seen.pods.keys().filter(|name| pods.iter().all(|pod| pod["metadata"]["name"] != **name)).cloned().collect();
+    for name in gone {
+        seen.note("DELETED", &json!({"metadata": {"name": name}}));
+    }
+    for pod in pods {
+        let known = seen.pods.contains_key(text(&pod["metadata"]["name"]));
+        seen.note(if known { "MODIFIED" } else { "ADDED" }, pod);
+    }
+    text(&list["metadata"]["resourceVersion"]).into()
 }

@@ -46,11 +46,19 @@ impl<'a> Source<'a> {
             if self.entered.borrow().contains(&at.path) {
                 pending.extend(at.items().into_iter().chain(at.fields().into_iter().map(|(_, field)| field)).rev());
             } else {
-                let names: Vec<_> =
-                    at.value.as_object().into_iter().flatten().map(|(name, _)| name.as_str()).filter(|name| !name.starts_with("Fn::")).take(12).collect();
+                let names: Vec<_> = at
+                    .value
+                    .as_object()
+                    .into_iter()
+                    .flatten()
+                    .map(|(name, _)| name.as_str())
+                    .filter(|name| !name.starts_with("Fn::"))
+                    .take(12)
+                    .collect();
                 let called = at.value["option_name"]
                     .as_str()
-                    .or(at.value["kind"].as_str()).or(at.value["Type"].as_str())
+                    .or(at.value["kind"].as_str())
+                    .or(at.value["Type"].as_str())
                     .map_or_else(|| names.join(", "), String::from);
                 at.note(&if called.is_empty() {
                     "not carried over".into()

@@ -89,7 +89,16 @@ async fn show(
     let live = args.watch && is_text && stdout().is_terminal();
     if is_text && !live && (args.wait || args.watch) {
         let line = view::line(fleet);
-        return if std::mem::replace(shown, line.clone()) == line { Ok(()) } else { output::text(&line) };
+        let before = std::mem::replace(shown, line.clone());
+        // The cause of a failure is long, and is told once.
+        let cause = fleet
+            .status()
+            .rollout
+            .as_ref()
+            .and_then(|rollout| rollout.run.message.as_deref())
+            .filter(|cause| before.contains(cause));
+        let brief = cause.map_or_else(|| line.clone(), |cause| line.replace(&format!(": {cause}"), ""));
+        return if before == line { Ok(()) } else { output::text(&brief) };
     }
     let version = fleet.metadata.resource_version.clone().unwrap_or_default();
     if !(live || last || (args.watch && std::mem::replace(shown, version.clone()) != version)) {

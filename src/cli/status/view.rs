@@ -43,7 +43,8 @@ pub fn line(fleet: &Fleet) -> String {
         return "Waiting for the operator to see the latest spec\n".into();
     }
     let percent = status.rollout.as_ref().map_or(0, |rollout| rollout.run.percent_complete);
-    format!("{} {percent:>3}%  {}\n", state(status.rollout_state), status.rollout_state_reason)
+    let padding = " ".repeat(11_usize.saturating_sub(status.rollout_state.map_or(0, |state| state.to_string().len())));
+    format!("{}{padding} {percent:>3}%  {}\n", state(status.rollout_state), status.rollout_state_reason)
 }
 
 impl<'a> View<'a> {

@@ -142,15 +142,15 @@ impl Ec2 {
         .await?;
         self.update(aws, look, actions).await?;
         let mut desired = group.desired;
-        for member in ids(actions, |action| if let Action::Terminate(id) = action { Some(id) } else { None })
-            .into_iter()
-            .filter_map(|id| group.member(id))
-        {
+        let victims = ids(actions, |action| if let Action::Terminate(id) = action { Some(id) } else { None });
+        let victims: Vec<_> =
+            victims.into_iter().filter_map(|id| group.member(id)).filter(|member| !member.is_going()).collect();
+        for alike in writes::terminations(&victims) {
             if !is_fresh() {
                 return Ok(true);
             }
-            if !member.is_going() {
-                writes::terminate(aws, member).await?;
+            writes::terminate(aws, group, &alike).await?;
+            for member in alike {
                 desired = desired.saturating_sub(member.capacity());
                 self.doubt.terminated(&member.id);
             }

@@ -10,10 +10,11 @@ use aws_sdk_autoscaling::{
 use aws_smithy_http_client::tls::{Provider, rustls_provider::CryptoMode};
 use parking_lot::Mutex;
 use tokio::{
-    sync::OnceCell,
+    sync::{OnceCell, OwnedSemaphorePermit, Semaphore},
     time::{Instant, sleep_until},
 };
 
+use super::pace::Pace;
 use crate::{
     provider::{Error, Kubernetes, clip},
     rollout::Obstacle,
@@ -23,7 +24,8 @@ use crate::{
 const TIMEOUT: Duration = Duration::from_secs(20);
 /// A call that has been throttled for this long gives up, so that the next pass starts from a fresh look.
 const PATIENCE: Duration = Duration::from_secs(20);
-const WIDEST_GAP: Duration = Duration::from_secs(1);
+/// If every Fleet shared a throttled account at once, each look would be old before it was over.
+const MOST_LOOKS: usize = 8;
 
 /// Why a call did not succeed.
 #[derive(Debug)]
@@ -99,12 +101,7 @@ pub struct Aws {
     kubernetes: Kubernetes,
     metrics: Arc<Metrics>,
     pace: Mutex<Pace>,
-}
-
-/// The back-off that all Fleets in a region share: throttling widens the gap between calls, success narrows it.
-struct Pace {
-    next: Instant,
-    gap: Duration,
+    looks: Arc<Semaphore>,
 }
 
 impl Aws {
@@ -118,8 +115,14 @@ impl Aws {
             ssm: aws_sdk_ssm::Client::new(config),
             kubernetes: regions.kubernetes.clone(),
             metrics: regions.metrics.clone(),
-            pace: Mutex::new(Pace { next: Instant::now(), gap: Duration::ZERO }),
+            looks: Arc::new(Semaphore::new(MOST_LOOKS)),
+            pace: Mutex::new(Pace::new(Instant::now())),
         }
+    }
+
+    /// Leave to look at a group and act on what is seen, if there is any to be had now.
+    pub fn try_turn(&self) -> Option<OwnedSemaphorePermit> {
+        self.looks.clone().try_acquire_owned().ok()
     }
 
     /// `action` is the call's name in an IAM policy.
@@ -130,7 +133,8 @@ impl Aws {
     {
         let deadline = Instant::now() + PATIENCE;
         loop {
-            self.take_turn().await;
+            let turn = self.pace.lock().reserve(Instant::now());
+            sleep_until(turn).await;
             self.kubernetes.check_lead()?;
             let started = Instant::now();
             let result = Box::pin(send()).await;
@@ -144,28 +148,11 @@ impl Aws {
                 Err(_) => "refused",
             };
             self.metrics.count_call("aws", action, outcome, started.elapsed());
-            {
-                let gap = &mut self.pace.lock().gap;
-                *gap = if throttled {
-                    gap.mul_f64(1.5).clamp(Duration::from_millis(50), WIDEST_GAP)
-                } else {
-                    gap.mul_f64(0.95)
-                };
-            }
+            self.pace.lock().note(throttled, Instant::now());
             if !throttled || Instant::now() > deadline {
                 return result.map_err(|error| sort(action, &error, throttled));
             }
         }
-    }
-
-    async fn take_turn(&self) {
-        let turn = {
-            let mut pace = self.pace.lock();
-            let turn = pace.next.max(Instant::now());
-            pace.next = turn + pace.gap;
-            turn
-        };
-        sleep_until(turn).await;
     }
 
     /// Follows the token to the end: a short page is not the last.

@@ -14,6 +14,7 @@ mod instances;
 mod loan;
 mod look;
 mod machines;
+mod pace;
 mod recipe;
 mod shield;
 mod writes;
@@ -22,6 +23,7 @@ mod zones;
 use std::{collections::BTreeMap, sync::Arc};
 
 use jiff::Timestamp;
+use tokio::sync::OwnedSemaphorePermit;
 
 pub use self::aws::Regions;
 use self::{
@@ -58,6 +60,7 @@ pub struct Ec2 {
     denied: Option<(Obstacle, Timestamp)>,
     /// The look that the present pass rests on.
     look: Option<Look>,
+    turn: Option<OwnedSemaphorePermit>,
     looked_at: Option<Timestamp>,
     watching_since: Timestamp,
     /// The last pass left work under way.
@@ -101,6 +104,7 @@ impl Ec2 {
             deregistration_delay: None,
             denied: None,
             look: None,
+            turn: None,
             looked_at: None,
             watching_since: clock::now(),
             engaged: false,
@@ -116,8 +120,13 @@ impl Ec2 {
             None if loan::of(fleet.status()).is_some() => self.doubt.raise(),
             _ => {}
         }
-        (self.look, self.next_look) = (None, Some((clock::now() + SOON, asked)));
-        Ok(Some(self.regions.get(&spec(fleet)?.region).await))
+        self.next_look = Some((clock::now() + SOON, asked));
+        let aws = self.regions.get(&spec(fleet)?.region).await;
+        self.turn = aws.try_turn();
+        if self.turn.is_none() {
+            self.look_again_in(Duration::millis(fastrand::u64(200..1000)));
+        }
+        Ok(self.turn.as_ref().map(|_| aws))
     }
 
     fn look_again_in(&mut self, wait: Duration) {
@@ -214,7 +223,8 @@ impl Provider for Ec2 {
         Ok(())
     }
 
-    fn poll_after(&self) -> Option<Duration> {
+    fn end_pass(&mut self) -> Option<Duration> {
+        (self.look, self.turn) = (None, None);
         self.next_look.as_ref().map(|(at, _)| Duration::between(clock::now(), *at) + Duration::millis(1))
     }
 }

@@ -9,6 +9,9 @@ use super::{
 };
 use crate::api::{InstanceType, LaunchTemplate};
 
+/// AWS takes a hundred. Fewer keeps what one lost reply leaves in doubt small.
+const MOST_VICTIMS: usize = 20;
+
 fn size(number: u32) -> i32 {
     number.try_into().unwrap_or(i32::MAX)
 }
@@ -62,20 +65,32 @@ pub async fn set_desired(aws: &Aws, group: &Group, desired: u32) -> Result<(), T
     aws.call("autoscaling:SetDesiredCapacity", || request.clone().send()).await.map(drop)
 }
 
-/// By id, so that AWS chooses nothing. The group deregisters the instance, waits for it to drain and runs its hooks.
-pub async fn terminate(aws: &Aws, member: &Member) -> Result<(), Trouble> {
-    if member.is_reserve() {
+/// Victims in sets that one call can take.
+pub fn terminations<'a>(victims: &[&'a Member]) -> Vec<Vec<&'a Member>> {
+    let mut victims = victims.to_vec();
+    let kind = |member: &Member| (member.is_reserve(), member.on_standby());
+    victims.sort_by_key(|member| kind(member));
+    victims
+        .chunk_by(|a, b| kind(a) == kind(b))
+        .flat_map(|alike| alike.chunks(MOST_VICTIMS))
+        .map(<[_]>::to_vec)
+        .collect()
+}
+
+/// By id, so that AWS chooses nothing. The group deregisters each instance, waits for it to drain and runs its hooks.
+pub async fn terminate(aws: &Aws, group: &Group, alike: &[&Member]) -> Result<(), Trouble> {
+    let ids = Some(alike.iter().map(|member| member.id.clone()).collect());
+    let request = aws.autoscaling.terminate_instance_in_auto_scaling_group();
+    let request = match alike {
         // Auto Scaling's own call refuses an instance in a warm pool. The group refills the pool by itself.
-        return aws
-            .call("ec2:TerminateInstances", || aws.ec2.terminate_instances().instance_ids(&member.id).send())
-            .await
-            .map(drop);
-    }
-    let request = aws
-        .autoscaling
-        .terminate_instance_in_auto_scaling_group()
-        .instance_id(&member.id)
-        .should_decrement_desired_capacity(member.capacity() > 0);
+        [first, ..] if first.is_reserve() => {
+            let request = aws.ec2.terminate_instances().set_instance_ids(ids);
+            return aws.call("ec2:TerminateInstances", || request.clone().send()).await.map(drop);
+        }
+        [only] => request.instance_id(&only.id),
+        _ => request.auto_scaling_group_name(&group.name).set_instance_ids(ids),
+    };
+    let request = request.should_decrement_desired_capacity(alike.iter().all(|member| member.capacity() > 0));
     aws.call("autoscaling:TerminateInstanceInAutoScalingGroup", || request.clone().send()).await.map(drop)
 }
 

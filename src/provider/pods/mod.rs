@@ -175,7 +175,7 @@ impl Provider for Pods {
         result
     }
 
-    fn poll_after(&self) -> Option<Duration> {
+    fn end_pass(&mut self) -> Option<Duration> {
         self.poll_after
     }
 }

@@ -75,6 +75,8 @@ impl Record {
             created_at: pod.metadata.creation_timestamp.as_ref().map_or(now, |time| time.0),
             started_at: before.and_then(|before| before.started_at).or_else(|| started.map(&dated)),
             life,
+            // The kubelet gets a little while past the grace period.
+            gone_by: pod.metadata.deletion_timestamp.as_ref().map(|time| time.0 + Duration::seconds(15)),
             admission,
             serving_since: serving.map(|ready| {
                 unbroken.and_then(|before| before.serving_since).unwrap_or_else(|| dated(ready.last_transition_time))

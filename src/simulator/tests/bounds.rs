@@ -188,3 +188,15 @@ fn a_weight_as_large_as_the_fleet_does_not_take_everything_at_once() {
     bench.finish().release("v2", Release { weight: Some(4), ..GOOD }).wait(3600).says("without room to roll");
     assert_eq!(bench.serving("v1").len(), 1);
 }
+
+#[test]
+fn an_instance_that_never_stops_takes_its_room_and_no_more() {
+    for (min, max, bounds) in [("100%", 8, (6, 8)), ("50%", 6, (3, 6))] {
+        let mut bench = Bench::new(json!({"replicas": 6, "strategy": {"minHealthy": min, "maxTotal": max}}));
+        bench.world.change("v1-01", |machine| (machine.gone_at, machine.stuck) = (Some(Timestamp::MAX), true));
+        bench.wait(60).release("v2", GOOD).wait(3600).says("v1-01 to stop, which is overdue");
+        assert_eq!((bench.existing("v1"), bench.extremes()), (1, bounds));
+        bench.world.machines.remove("v1-01");
+        bench.completes();
+    }
+}

@@ -70,8 +70,8 @@ async fn throttled_fleets_share_a_back_off_terminate_nothing_blind_and_all_compl
     .await;
     site.cloud.model().versions.push(Version::GOOD);
     site.cloud.model().groups.values_mut().for_each(Group::reset_tally);
-    // 20 rollouts need 1,000 terminations, so the test allows more than five calls a second in order to end.
-    site.cloud.faults().rate = Some(std::env::var("AWS_CALLS_A_SECOND").map_or(50, |rate| rate.parse().unwrap()));
+    // At five calls a second this takes too long for every run of the tests.
+    site.cloud.faults().rate = Some(std::env::var("AWS_CALLS_A_SECOND").map_or(25, |rate| rate.parse().unwrap()));
     let spec = json!({"ec2": {"launchTemplate": {"version": "2"}}, "strategy": {"maxBatchSize": 25}, "health": {"interval": "3s"}});
     for name in &names {
         site.create("fleets", &ec2_fleet(name, &spec)).await;

@@ -40,7 +40,7 @@ fn all(xml: &str, element: &str) -> Vec<String> {
     xml.split(&format!("<{element}>")).skip(1).map(|rest| rest.split('<').next().unwrap().into()).collect()
 }
 
-/// Passes everything on, but for the two calls that moto lacks.
+/// Passes everything on, but for what moto lacks: two calls, and the termination of several instances in one.
 async fn in_front_of(moto: &Daemon) -> String {
     let (listener, upstream) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), moto.address.clone());
     let endpoint = format!("http://{}", listener.local_addr().unwrap());
@@ -55,6 +55,20 @@ async fn in_front_of(moto: &Daemon) -> String {
             let each =
                 items(&command["InstanceIds"]).iter().map(|id| json!({"InstanceId": id, "Status": command["Status"]}));
             return json!({"CommandInvocations": each.collect::<Value>()}).to_string().into_response();
+        }
+        let form = String::from_utf8_lossy(&body).into_owned();
+        if form.starts_with("Action=TerminateInstanceInAutoScalingGroup") && form.contains("InstanceIds") {
+            let (ids, rest): (Vec<_>, Vec<_>) = form.split('&').partition(|pair| pair.starts_with("InstanceIds"));
+            let mut answer = String::new();
+            headers.remove("content-length");
+            for id in ids.iter().filter_map(|pair| pair.split('=').nth(1)) {
+                let request = http()
+                    .post(format!("http://{upstream}/"))
+                    .headers(headers.clone())
+                    .body(format!("{}&InstanceId={id}", rest.join("&")));
+                answer = request.send().await.unwrap().text().await.unwrap();
+            }
+            return answer.into_response();
         }
         let reply = http().post(format!("http://{upstream}{uri}")).headers(headers).body(body).send().await.unwrap();
         (reply.status(), reply.headers().clone(), reply.bytes().await.unwrap()).into_response()

@@ -88,10 +88,12 @@ impl Worker {
         sleep(1.0).await;
         let seen = witness.seen().await;
         assert_eq!(proxy.writes()[writes..], [""; 0], "writes afterwards");
-        seen.kept(
-            if scenario == "deletion" { 0 } else { 2 },
-            if matches!(scenario, "Immutable" | "BlueGreen") { 4 } else { 3 },
-        );
+        if scenario == "deletion" {
+            // It is the garbage collector that stops them.
+            assert!(seen.most_existing <= 3);
+        } else {
+            seen.kept(2, if matches!(scenario, "Immutable" | "BlueGreen") { 4 } else { 3 });
+        }
 
         let verdict = json!([
             status["rolloutState"],

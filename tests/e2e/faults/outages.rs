@@ -98,7 +98,7 @@ async fn a_pod_stuck_in_terminating_counts_is_named_and_fails_nothing() {
     lab.deploy(&bound("1"), &json!({"replicas": 6, "strategy": {"maxTotal": 8, "drainTime": "200ms"}})).await;
     let (stuck, witness) = (lab.names("pods").await.remove(0), Witness::start(&lab).await);
     lab.patch(&format!("pods/{stuck}"), &json!({"metadata": {"labels": {"stuck": "true"}}})).await;
-    lab.delete(&format!("pods/{stuck}")).await;
+    lab.delete(&format!("pods/{stuck}?gracePeriodSeconds=1")).await;
     eventually(async || holds(lab.serving("1").await.len() == 6, "not healed")).await;
     lab.release(&bound("2")).await;
     lab.until(|status| status["rollout"]["phase"] == "Finishing" && status["leaving"].is_null()).await;

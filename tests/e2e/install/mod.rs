@@ -16,7 +16,7 @@ async fn follow_the_readme() {
     println!("{}{}", shown.out, shown.err);
     let shown = shown.ok();
     for words in [
-        "COMPLETED 100%",
+        "COMPLETED   100%",
         "no such table",
         "Rolled back to",
         r#"alertname="FleetRolloutFailed""#,

@@ -16,7 +16,7 @@ async fn waiting_has_an_exit_code_for_each_verdict() {
         &fleet("web", &app("1", &[]), &json!({"replicas": 1, "failure": {"circuitBreaker": {"threshold": 1}}})),
     )
     .await;
-    assert_contains(&lab.cli("status web --wait").await.ok(), "COMPLETED 100%");
+    assert_contains(&lab.cli("status web --wait").await.ok(), "COMPLETED   100%");
 
     lab.release(&app("crash", &[])).await;
     for _ in 0..2 {

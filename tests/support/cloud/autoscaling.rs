@@ -51,7 +51,11 @@ pub fn serve(model: &mut Model, action: &str, call: &Call) -> Result<Value, Refu
             }
         }
         "SetDesiredCapacity" | "UpdateAutoScalingGroup" => update(group, call)?,
-        "TerminateInstanceInAutoScalingGroup" => terminate(group, call)?,
+        "TerminateInstanceInAutoScalingGroup" => {
+            let ids = call.one("InstanceId").map_or_else(|| call.list("InstanceIds.member.#"), |id| vec![id]);
+            require((1..=20).contains(&ids.len()), "give from 1 to 20 ids")?;
+            ids.into_iter().try_for_each(|id| terminate(group, id, call))?;
+        }
         other => panic!("the stand-in has no {other}"),
     }
     Ok(json!({}))
@@ -75,9 +79,8 @@ fn update(group: &mut Group, call: &Call) -> Result<(), Refusal> {
 }
 
 /// It assumes the worst of AWS: that a repeated call lowers the desired capacity again.
-fn terminate(group: &mut Group, call: &Call) -> Result<(), Refusal> {
-    let machine =
-        group.machines.iter_mut().find(|machine| Some(machine.id.as_str()) == call.one("InstanceId")).unwrap();
+fn terminate(group: &mut Group, id: &str, call: &Call) -> Result<(), Refusal> {
+    let machine = group.machines.iter_mut().find(|machine| machine.id == id).unwrap();
     require(!matches!(machine.phase, Phase::Terminated | Phase::Warmed), "Instance Id not found")?;
     if call.one("ShouldDecrementDesiredCapacity") == Some("true") {
         let weight = machine.weight.unwrap_or(1);

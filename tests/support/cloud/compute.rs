@@ -51,12 +51,14 @@ pub fn serve(model: &mut Model, action: &str, call: &Call) -> Result<Value, Refu
             Ok(json!({}))
         }
         "TerminateInstances" => {
-            let machine = model.machine(call.one("InstanceId.1").unwrap()).unwrap();
-            assert!(
-                matches!(machine.phase, Phase::Warmed | Phase::Terminated),
-                "only Auto Scaling's call drains an instance"
-            );
-            machine.enter(Phase::Terminated);
+            for id in call.list("InstanceId.#") {
+                let machine = model.machine(id).unwrap();
+                assert!(
+                    matches!(machine.phase, Phase::Warmed | Phase::Terminated),
+                    "only Auto Scaling's call drains an instance"
+                );
+                machine.enter(Phase::Terminated);
+            }
             Ok(json!({}))
         }
         "GetConsoleOutput" => {

@@ -1,0 +1,64 @@
+//! The back-off that all Fleets in a region share: throttling lowers the rate of calls, and success raises it.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+// Calls a second.
+const FASTEST: f64 = 200.0;
+const SLOWEST: f64 = 1.0;
+/// Calls that are throttled together are one piece of news.
+const ECHO: Duration = Duration::from_millis(300);
+
+pub struct Pace {
+    rate: f64,
+    next: Instant,
+    slowed_at: Option<Instant>,
+}
+
+impl Pace {
+    pub fn new(now: Instant) -> Self {
+        Self { rate: FASTEST, next: now, slowed_at: None }
+    }
+
+    /// When the next call may be made.
+    pub fn reserve(&mut self, now: Instant) -> Instant {
+        let turn = self.next.max(now);
+        self.next = turn + Duration::from_secs_f64(1.0 / self.rate);
+        turn
+    }
+
+    pub fn note(&mut self, throttled: bool, now: Instant) {
+        if !throttled {
+            self.rate = (self.rate + 0.15).min(FASTEST);
+        } else if self.slowed_at.is_none_or(|at| now >= at + ECHO) {
+            (self.rate, self.slowed_at) = ((self.rate * 0.75).max(SLOWEST), Some(now));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_settles_near_what_aws_allows() {
+        for allowed in [5, 50] {
+            let start = Instant::now();
+            let (mut pace, mut now, mut answered, mut throttled) = (Pace::new(start), start, Vec::<Instant>::new(), 0);
+            while now < start + Duration::from_secs(600) {
+                now = pace.reserve(now);
+                let over =
+                    answered.iter().rev().take_while(|at| now - **at < Duration::from_secs(1)).count() >= allowed;
+                pace.note(over, now);
+                throttled += usize::from(over);
+                answered.extend((!over).then_some(now));
+            }
+            assert!(
+                answered.len() > allowed * 600 * 7 / 10 && throttled < answered.len() / 2,
+                "{} and {throttled}",
+                answered.len()
+            );
+        }
+    }
+}
