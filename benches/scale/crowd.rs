@@ -35,7 +35,7 @@ async fn at_rest(name: &str, process: &Daemon, user: &str) {
 async fn idle_deployments() {
     let (lab, peer) = (Lab::without_operator().await, peer(false));
     in_parallel(0..1000, async |number| {
-        drop(lab.create("deployments", &deployment(&format!("d{number}"), SIZE, "1")).await)
+        drop(lab.create("deployments", &deployment(&format!("d{number}"), SIZE, "1")).await);
     })
     .await;
     for number in (0..1000).rev().step_by(10) {

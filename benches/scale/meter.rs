@@ -62,7 +62,7 @@ pub async fn clear(api: &Api) {
         api.delete(kind).await;
     }
     in_parallel(api.names("pods").await, async |pod| {
-        drop(api.call("DELETE", &format!("pods/{pod}?gracePeriodSeconds=0"), &Value::Null).await)
+        drop(api.call("DELETE", &format!("pods/{pod}?gracePeriodSeconds=0"), &Value::Null).await);
     })
     .await;
 }

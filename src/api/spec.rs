@@ -1,5 +1,7 @@
 //! What a user asks for.
 
+#![expect(clippy::duplicated_attributes, reason = "each printcolumn has its own type_")]
+
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -33,7 +33,7 @@ pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
                 fleets.push(fleet);
             }
             Err(invalid) => {
-                eprintln!("fleetroll: cannot read {}: {}", invalid.metadata.name.unwrap_or_default(), invalid.error)
+                eprintln!("fleetroll: cannot read {}: {}", invalid.metadata.name.unwrap_or_default(), invalid.error);
             }
         }
     }

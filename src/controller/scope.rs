@@ -105,7 +105,7 @@ impl Scope {
             let report = |result| {
                 match result {
                     Err(controller::Error::ObjectNotFound(fleet)) => {
-                        own.forget(&ObjectRef::new(&fleet.name).within(&fleet.namespace.unwrap_or_default()))
+                        own.forget(&ObjectRef::new(&fleet.name).within(&fleet.namespace.unwrap_or_default()));
                     }
                     Err(controller::Error::QueueError(error)) => tracing::warn!(%error, "the watch of Fleets failed"),
                     _ => {}
@@ -138,7 +138,9 @@ impl Scope {
             watcher::Event::InitDone => {
                 let gone: Vec<_> =
                     self.memories.lock().keys().filter(|fleet| self.fleets.get(fleet).is_none()).cloned().collect();
-                gone.iter().for_each(|fleet| self.forget(fleet));
+                for fleet in &gone {
+                    self.forget(fleet);
+                }
             }
             _ => {}
         }

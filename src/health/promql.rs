@@ -10,7 +10,7 @@ pub fn render(query: &str, values: &[(&str, &str)]) -> Result<String, String> {
         match (letter, open) {
             ('#', None) => taken = rest.find('\n').unwrap_or(rest.len()),
             ('"' | '\'' | '`', None) => {
-                open = Some((letter, ["=~", "!~"].iter().any(|sign| out.trim_end().ends_with(sign))))
+                open = Some((letter, ["=~", "!~"].iter().any(|sign| out.trim_end().ends_with(sign))));
             }
             ('\\', Some((quote, _))) if quote != '`' => taken += rest[1..].chars().next().map_or(0, char::len_utf8),
             (_, Some((quote, _))) if letter == quote => open = None,

@@ -50,10 +50,10 @@ fn departures(pass: &mut Pass<'_>, held: &HashSet<String>, actions: &mut Vec<Act
         };
         match departure.update {
             Some(update) if drained && may_try(pass, &update.revision) => {
-                actions.push(Action::Update(departure.instance, update))
+                actions.push(Action::Update(departure.instance, update));
             }
             None if drained && !held.contains(&departure.instance) => {
-                actions.push(Action::Terminate(departure.instance))
+                actions.push(Action::Terminate(departure.instance));
             }
             _ => {}
         }

@@ -68,9 +68,9 @@ pub fn take_back_excess(pass: &mut Pass<'_>) {
     }
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
     /// How many more units could be launched if only these existed.
-    pub fn room_beside(&self, which: impl Fn(&Member<'_>) -> bool) -> u32 {
+    pub fn room_beside(&self, which: impl Fn(&Member<'a>) -> bool) -> u32 {
         let requested = self.roster.count(|member| member.instance.life == Life::Requested);
         let seen = self.roster.count(|member| which(member) && member.instance.life != Life::Requested);
         self.observed.weights.fitting(self.bounds.ceiling.saturating_sub(seen)).saturating_sub(requested)

@@ -38,6 +38,7 @@ pub enum Defect {
 }
 
 #[derive(Clone, Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a switch that a test sets")]
 pub struct Machine {
     pub id: String,
     pub revision: String,

@@ -89,7 +89,7 @@ impl World {
         match action {
             Action::Launch(launch) => self.launch(spec, launch),
             Action::Admit(id) => {
-                self.change(id, |machine| (machine.admission, machine.admitted_at) = (Admission::Admitted, now))
+                self.change(id, |machine| (machine.admission, machine.admitted_at) = (Admission::Admitted, now));
             }
             Action::Withdraw(id) => self.change(id, |machine| machine.admission = Admission::Withdrawn { since: now }),
             Action::Terminate(id) => self.change(id, |machine| machine.gone_at = Some(now + shutdown)),
@@ -97,11 +97,11 @@ impl World {
                 let fresh = self.boot(launch);
                 self.change(id, |machine| {
                     let Machine { id, zone, launch_serial, created_at, protected, standby, .. } = machine.clone();
-                    *machine = Machine { id, zone, launch_serial, created_at, protected, standby, ..fresh };
+                    *machine = Machine { id, launch_serial, zone, created_at, protected, standby, ..fresh };
                 });
             }
             Action::SaveLogs { rollout, .. } => {
-                drop(self.memory.logs.insert(*rollout, LogState::SavedIn(format!("logs-{rollout}"))))
+                drop(self.memory.logs.insert(*rollout, LogState::SavedIn(format!("logs-{rollout}"))));
             }
             Action::DeleteLogs { rollout } => drop(self.memory.logs.insert(*rollout, LogState::Deleted)),
         }

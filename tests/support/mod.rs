@@ -18,7 +18,7 @@ pub use serde_json::{Value, json};
 pub use self::{api::Api, lab::*, load::Load, process::*, prometheus::Prometheus, witness::Witness};
 
 /// Long enough for a busy machine with two cores. Nothing is expected to come near it.
-const PATIENCE: Duration = Duration::from_secs(300);
+const PATIENCE: Duration = Duration::from_mins(5);
 
 /// A file or folder of the cluster that `hack/cluster` started.
 pub fn cluster_path(name: &str) -> String {
@@ -55,6 +55,7 @@ pub async fn eventually<T>(mut attempt: impl AsyncFnMut() -> Result<T, String>) 
     }
 }
 
+#[expect(clippy::needless_pass_by_value, reason = "callers give text, values and references alike")]
 pub fn holds(condition: bool, otherwise: impl ToString) -> Result<(), String> {
     if condition { Ok(()) } else { Err(otherwise.to_string()) }
 }

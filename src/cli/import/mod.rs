@@ -157,17 +157,23 @@ fn finish(
             ec2["launchTemplate"]["id"] = Value::Null;
         }
     }
-    metadata.as_object_mut().map(|fields| fields.retain(|_, value| !value.is_null()));
+    remove(&mut metadata, &Value::Null);
     let mut fleet =
         json!({"apiVersion": "fleetroll.dev/v1alpha1", "kind": "Fleet", "metadata": metadata, "spec": spec});
     if let Some(violation) = validate(&mut fleet).first() {
         return Err(format!("its settings make no valid Fleet: {violation}"));
     }
-    fleet["spec"].as_object_mut().map(|fields| fields.retain(|_, value| *value != json!({})));
+    remove(&mut fleet["spec"], &json!({}));
     if fleet.to_string().to_uppercase().contains(UNKNOWN) {
         notes.push(format!("{}: the source does not say all that a Fleet needs; fill in each {UNKNOWN}, or see `fleetroll import --help`", fleet["metadata"]["name"].as_str().unwrap_or_default()));
     }
     Ok(fleet)
+}
+
+fn remove(object: &mut Value, unwanted: &Value) {
+    if let Value::Object(fields) = object {
+        fields.retain(|_, value| value != unwanted);
+    }
 }
 
 fn percent(number: u32) -> String {

@@ -59,7 +59,7 @@ pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
             Ok(present) => fleet = present,
             // A pipeline should outlast a restart of the API server.
             Err(error) if !matches!(error, Error::Other(_)) && (error.is_unsure() || error.code() == Some(429)) => {
-                eprintln!("fleetroll: {error}; trying again")
+                eprintln!("fleetroll: {error}; trying again");
             }
             Err(error) => return Err(error.into()),
         }

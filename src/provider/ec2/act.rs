@@ -1,103 +1,27 @@
-//! From a plan to the group's settings and to calls.
+//! From actions and intended settings to calls.
 
 use std::collections::BTreeMap;
 
 use super::{
     Ec2, Look,
     aws::{Aws, Trouble},
-    balancers::{self, Balancers, Target},
+    balancers::{self, Balancers},
     deploy,
     group::{self, Group},
+    intent::unregistered,
     loan,
     machines::{self, COMMAND, PAYLOAD},
     recipe::Recipe,
     shield, spec, writes,
 };
 use crate::{
-    api::{Borrowed, Duration, Fleet, keys},
+    api::{Duration, Fleet, keys},
     provider::{clock, saved_logs},
-    rollout::{Action, Plan},
+    rollout::Action,
 };
 
 /// Nothing is taken out of service on a reading of health that is older than this.
 const FRESH_FOR: Duration = Duration::seconds(20);
-const MOST_COUNTED: usize = 500;
-
-/// Writes into the plan's status what is about to be done to the group. Returns whether that takes any call.
-pub fn intend(look: &mut Look, fleet: &Fleet, plan: &mut Plan) -> bool {
-    let mut ec2 = plan.status.ec2.take().unwrap_or_default();
-    let (status, group, recipes) = (&plan.status, &look.group, &look.recipes);
-    (ec2.launch_template, ec2.resolved_from) = (recipes.wanted.spec.launch_template.clone(), recipes.written.clone());
-    let run = |status: &crate::api::FleetStatus| status.active_run().map(|run| run.started_at);
-    (ec2.misplaced, ec2.instances) = (look.misplaced.clone(), look.instances.clone());
-    if run(status) != run(fleet.status()) {
-        (ec2.counted, ec2.misplaced) = (Vec::new(), None);
-    } else {
-        // One that the planner has yet to put among the leaving has not been counted.
-        ec2.counted.extend(
-            look.ghosts.iter().filter(|id| status.leaving.iter().any(|departure| departure.instance == **id)).cloned(),
-        );
-        ec2.counted.drain(..ec2.counted.len().saturating_sub(MOST_COUNTED));
-    }
-    // Instances were named for the run before, and one that fits both revisions would be replaced for nothing.
-    if status.active_run().is_some_and(|run| run.revision != look.aimed_at) {
-        plan.actions.retain(|action| matches!(action, Action::SaveLogs { .. }));
-    }
-    let misnamed = status.active_run().is_some_and(|run| run.revision != look.aimed_at);
-
-    let launches = loan::revision_to_launch(status).cloned().unwrap_or_default();
-    let (busy, recipe) = (loan::is_busy(status), recipes.named(&launches));
-    let resized = fleet.spec.replicas.is_some_and(|replicas| replicas != group.desired);
-    let unpinned =
-        ec2.launches.as_ref() != Some(&launches) && recipe.is_some_and(|recipe| !recipe.is_launched_by(group));
-    if ec2.launches.as_ref() != Some(&launches) && (busy || !look.obstructed)
-        || run(status) != run(fleet.status()) && busy
-    {
-        (ec2.launches, ec2.confirmed) = (Some(launches), false);
-    }
-    if !look.obstructed && (busy || resized || unpinned || ec2.borrowed.is_some()) {
-        let mut loan = if busy {
-            loan::record(ec2.borrowed.as_ref(), &fleet.spec, group)
-        } else {
-            loan::renew(ec2.borrowed.as_ref(), group)
-        };
-        let terminating = plan
-            .actions
-            .iter()
-            .filter_map(|action| if let Action::Terminate(id) = action { group.member(id) } else { None });
-        let mut settings = match () {
-            () if misnamed => loan::driving(&mut loan, &crate::api::FleetStatus::default(), group, 0, look.launching),
-            () if busy => {
-                loan::driving(&mut loan, status, group, terminating.map(group::Member::capacity).sum(), look.launching)
-            }
-            () => loan::returning(&mut loan, status.desired_replicas, group),
-        };
-        settings.template = loan::template_change(recipe, &loan, group).filter(|_| !ec2.confirmed);
-        ec2.confirmed = settings.template.is_none();
-        let met = settings.are_met(group)
-            && (busy
-                || (!look.shielded && unregistered(&loan, group, &look.balancers).is_some_and(|ids| ids.is_empty())));
-        ec2.borrowed = (busy || !met).then_some(loan);
-        look.settings = (!met).then_some((settings, !busy));
-    }
-    plan.status.ec2 = Some(ec2);
-    look.settings.is_some() || misnamed
-}
-
-/// The instances that the group will never register by itself. `None` while one is pending, and cannot be yet.
-fn unregistered<'a>(loan: &Borrowed, group: &'a Group, balancers: &Balancers) -> Option<Vec<&'a str>> {
-    if !loan.suspended.iter().any(|process| process == loan::REGISTER) {
-        return Some(Vec::new());
-    }
-    let out = |id: &str| balancers.of(id).iter().any(|target| matches!(target, Target::Absent | Target::Draining));
-    let ids: Vec<_> = group
-        .members
-        .iter()
-        .filter(|member| member.in_service() && out(&member.id))
-        .map(|member| member.id.as_str())
-        .collect();
-    (!ids.is_empty() || !group.members.iter().any(|member| member.state.starts_with("Pending"))).then_some(ids)
-}
 
 fn ids<'a>(actions: &'a [Action], id_of: impl Fn(&'a Action) -> Option<&'a String>) -> Vec<&'a str> {
     actions.iter().filter_map(id_of).map(String::as_str).collect()
@@ -161,8 +85,9 @@ impl Ec2 {
             }
             self.doubt.await_desired(settings.desired);
         }
-        let misnamed = fleet.status().active_run().is_some_and(|run| run.revision != look.aimed_at);
-        Ok(misnamed || look.settings.is_some() || actions.iter().any(|action| !matches!(action, Action::Launch(_))))
+        Ok(look.is_misnamed(fleet.status())
+            || look.settings.is_some()
+            || actions.iter().any(|action| !matches!(action, Action::Launch(_))))
     }
 
     /// The tag tells an instance that was withdrawn from one that has never been admitted.

@@ -65,7 +65,9 @@ impl Doubt {
         let awaited = self.awaited.is_none_or(|desired| desired == group.desired);
         let limits = (expected.min_size.unwrap_or(loan.min_size)..=loan.min_size).contains(&group.min_size)
             && (loan.max_size..=expected.max_size.unwrap_or(loan.max_size)).contains(&group.max_size);
-        if !(explained && awaited && limits) {
+        if explained && awaited && limits {
+            self.surprise = None;
+        } else {
             let sizes = [group.min_size, group.max_size, group.desired];
             let (_, since) =
                 *self.surprise.insert(self.surprise.filter(|(before, _)| *before == sizes).unwrap_or((sizes, now)));
@@ -77,8 +79,6 @@ impl Doubt {
             if now < since + if shrinking { SHRINKING } else { SETTLING } {
                 return Verdict::Wait;
             }
-        } else {
-            self.surprise = None;
         }
         self.awaited = None;
         if explained { Verdict::Trusted } else { Verdict::Resized }

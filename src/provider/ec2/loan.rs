@@ -78,37 +78,26 @@ pub fn renew(before: Option<&Borrowed>, group: &Group) -> Borrowed {
     loan
 }
 
-/// The same, with the processes that driving the group needs suspended.
-pub fn record(before: Option<&Borrowed>, spec: &FleetSpec, group: &Group) -> Borrowed {
-    let mut loan = renew(before, group);
+/// Adds the processes that driving the group needs suspended.
+pub fn suspend_for(loan: &mut Borrowed, spec: &FleetSpec, group: &Group) {
     let processes: &[&str] = if needs_gate(spec) { &[REBALANCE, REGISTER, CHECK_HEALTH] } else { &[REBALANCE] };
     for process in processes {
         if !group.has_suspended(process) && !loan.suspended.iter().any(|own| own == process) {
             loan.suspended.push((*process).into());
         }
     }
-    loan
 }
 
-/// The settings for a run or a scale-in, with `terminating` units about to be terminated. Notes them in the loan.
-pub fn driving(
-    loan: &mut Borrowed,
-    status: &FleetStatus,
-    group: &Group,
-    terminating: u32,
-    launching: bool,
-) -> Settings {
-    // A group launches from one template at a time.
-    let leading =
-        status.launching.iter().take_while(|launch| Some(&launch.revision) == revision_to_launch(status)).count();
+/// The settings for a run or a scale-in, with so many units to launch and to terminate. Notes them in the loan.
+pub fn driving(loan: &mut Borrowed, group: &Group, requested: u32, terminating: u32, launching: bool) -> Settings {
     let after_terminating = group.desired.saturating_sub(terminating);
-    let mut desired = group.capacity().saturating_sub(terminating) + u32::try_from(leading).unwrap_or(0);
+    let mut desired = group.capacity().saturating_sub(terminating) + requested;
     let lightest =
         group.members.iter().map(super::group::Member::capacity).filter(|units| *units > 0).min().unwrap_or(1);
     // Lowered under a launch that is not listed yet, the group would terminate an instance of its own choice. And
     // weights may hold it a little over what it was asked for, which is no reason to ask for more.
     if (launching && desired < after_terminating)
-        || (leading == 0 && (after_terminating..after_terminating + lightest).contains(&desired))
+        || (requested == 0 && (after_terminating..after_terminating + lightest).contains(&desired))
     {
         desired = after_terminating;
     }

@@ -7,15 +7,19 @@ mod activities;
 mod alarms;
 mod aws;
 mod balancers;
+mod census;
 mod deploy;
 mod doubt;
 mod group;
 mod instances;
+mod intent;
 mod loan;
 mod look;
 mod machines;
+mod obstacles;
 mod pace;
 mod recipe;
+mod recipes;
 mod shield;
 mod writes;
 mod zones;
@@ -33,8 +37,8 @@ use self::{
     group::Group,
     instances::Histories,
     loan::Settings,
-    look::Recipes,
     machines::Machines,
+    recipes::Recipes,
 };
 use super::{Error, Kubernetes, Provider, Release, Sight, clock, revisions, revisions::Revisions};
 use crate::{
@@ -158,8 +162,12 @@ impl Provider for Ec2 {
     }
 
     fn annotate(&mut self, fleet: &Fleet, plan: &mut Plan) -> bool {
-        let own_calls = self.look.as_mut().is_some_and(|look| act::intend(look, fleet, plan));
+        let own_calls = self.look.as_mut().is_some_and(|look| look.intend(fleet, plan));
         let (status, interval) = (&plan.status, fleet.spec.health.interval);
+        if loan::of(fleet.status()).is_some() && loan::of(status).is_none() {
+            // With no loan to go by, a read from before it was given back would be taken for the group's own size.
+            self.doubt.raise();
+        }
         self.engaged = loan::is_busy(status) || loan::of(status).is_some();
         let settled =
             status.healthy_replicas >= status.desired_replicas && spec(fleet).is_ok_and(|spec| spec.deploy.is_none());
@@ -211,7 +219,7 @@ impl Provider for Ec2 {
             Ok(false) => return Ok(()),
             Ok(true) => self.denied = None,
             Err(Trouble::Barred(obstacle)) => {
-                self.denied = Some((obstacle, clock::now() + fleet.spec.health.interval.times(6)))
+                self.denied = Some((obstacle, clock::now() + fleet.spec.health.interval.times(6)));
             }
             Err(trouble) => {
                 self.doubt.raise();

@@ -46,7 +46,7 @@ mod tests {
         for allowed in [5, 50] {
             let start = Instant::now();
             let (mut pace, mut now, mut answered, mut throttled) = (Pace::new(start), start, Vec::<Instant>::new(), 0);
-            while now < start + Duration::from_secs(600) {
+            while now < start + Duration::from_mins(10) {
                 now = pace.reserve(now);
                 let over =
                     answered.iter().rev().take_while(|at| now - **at < Duration::from_secs(1)).count() >= allowed;

@@ -5,10 +5,33 @@
 
 use std::collections::BTreeMap;
 
-use super::group::{Group, Member};
+use super::{
+    group::{Group, Member},
+    loan,
+};
+use crate::{
+    api::{FleetStatus, Phase, StrategyType},
+    rollout::Instance,
+};
+
+/// Gives the misplaced instances a revision of their own, so that the planner replaces them. Returns their ids.
+pub fn mark(status: &FleetStatus, group: &Group, instances: &mut [Instance]) -> Option<Vec<String>> {
+    status.active_run().filter(|run| run.phase == Phase::Finishing && run.strategy != StrategyType::InPlace)?;
+    let would_rebalance = loan::of(status)?.suspended.iter().any(|process| process == loan::REBALANCE);
+    let stays = |instance: &&Instance| {
+        instance.serves() && status.leaving.iter().all(|departure| departure.instance != instance.id)
+    };
+    let staying = instances.iter().filter(stays).filter_map(|instance| group.member(&instance.id));
+    let chosen =
+        status.ec2.as_ref()?.misplaced.clone().or_else(|| would_rebalance.then(|| misplaced(group, staying)))?;
+    for instance in instances.iter_mut().filter(|instance| chosen.contains(&instance.id)) {
+        instance.revision.push_str("-misplaced");
+    }
+    Some(chosen)
+}
 
 /// The instances whose replacement would even the zones out.
-pub fn misplaced<'a>(group: &Group, members: impl Iterator<Item = &'a Member>) -> Vec<String> {
+fn misplaced<'a>(group: &Group, members: impl Iterator<Item = &'a Member>) -> Vec<String> {
     let mut zones: BTreeMap<&str, Vec<&Member>> = group.zones.iter().map(|zone| (zone.as_str(), Vec::new())).collect();
     for member in members {
         zones.entry(&member.zone).or_default().push(member);

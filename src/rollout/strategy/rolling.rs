@@ -28,7 +28,7 @@ impl Strategy for Rolling {
             pass.retire(doomed(pass), |member| member.role == Role::Old && costs_nothing(member));
             // Terminate first, but only for the room that departures under way will not give.
             let missing = wanted.saturating_sub(pass.count(Role::New));
-            let lacking = missing.saturating_sub(pass.room_beside(|member| member.keeps_room()));
+            let lacking = missing.saturating_sub(pass.room_beside(Member::keeps_room));
             let over =
                 if missing > 0 { pass.roster.count(Member::keeps_room).saturating_sub(pass.bounds.ceiling) } else { 0 };
             let victims =
@@ -76,7 +76,7 @@ fn earned(pass: &Pass<'_>, wanted: u32) -> u32 {
     let roster = &pass.roster;
     let proving = roster.iter().any(|member| member.is_awaited() && !member.lacks_capacity());
     let no_capacity = roster.iter().any(Member::is_awaited);
-    let no_room = pass.count(Role::New) < wanted && pass.room_beside(|member| member.keeps_room()) == 0;
+    let no_room = pass.count(Role::New) < wanted && pass.room_beside(Member::keeps_room) == 0;
     let stuck = is_replacing(pass) && !proving && (no_capacity || no_room);
     if stuck && progress::unread_alarm(pass, None).is_none() { roster.count(Member::has_passed) } else { pass.proven() }
 }

@@ -131,7 +131,7 @@ fn play(bench: &mut Bench, script: &[(Happening, u64)]) {
             Happening::Evict(index) => bench.evict(&who(index)),
             Happening::Lapse(index, time) => bench.lapse(&who(index), *time),
             Happening::Protect(index) => {
-                bench.simulation.world.change(&who(index), |machine| machine.protected ^= true)
+                bench.simulation.world.change(&who(index), |machine| machine.protected ^= true);
             }
             Happening::Standby(index) => bench.simulation.world.change(&who(index), |machine| machine.standby ^= true),
             Happening::Quota(quota) => bench.world.quota = *quota,

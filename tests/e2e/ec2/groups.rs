@@ -183,12 +183,12 @@ async fn other_peoples_changes_are_reported_and_not_fought() {
     site.cloud.web().suspended.insert("Launch".into());
     site.cloud.web().refreshing = false;
     site.says("has its Launch process suspended").await;
-    site.cloud.web().unused_target_group = true;
+    site.cloud.web().targets_unused = true;
     site.cloud.web().suspended.clear();
     site.says("can never be healthy: target group web gets no traffic there").await;
     assert_eq!(site.cloud.take_writes(), [""; 0]);
 
-    site.cloud.web().unused_target_group = false;
+    site.cloud.web().targets_unused = false;
     site.until(|status| {
         text(&status["rolloutStateReason"]).contains("checkpoint")
             && status["ec2"]["confirmed"] == true

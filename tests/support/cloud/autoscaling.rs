@@ -41,7 +41,7 @@ pub fn serve(model: &mut Model, action: &str, call: &Call) -> Result<Value, Refu
         }
         "SuspendProcesses" => group.suspended.extend(processes()),
         "ResumeProcesses" => {
-            group.suspended.retain(|process| !processes().is_empty() && !processes().contains(process))
+            group.suspended.retain(|process| !processes().is_empty() && !processes().contains(process));
         }
         "SetInstanceProtection" => {
             let ids = call.list("InstanceIds.member.#");

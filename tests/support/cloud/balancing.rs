@@ -13,7 +13,7 @@ pub fn serve(model: &mut Model, action: &str, call: &Call) -> Result<Value, Refu
     let listed = group.machines.iter().filter(|machine| machine.target != Target::Absent);
     Ok(match action {
         "DescribeTargetHealth" => {
-            json!({"TargetHealthDescriptions": listed.map(|machine| target(machine, group.unused_target_group)).collect::<Value>()})
+            json!({"TargetHealthDescriptions": listed.map(|machine| target(machine, group.targets_unused)).collect::<Value>()})
         }
         "DescribeInstanceHealth" => json!({"InstanceStates": listed.map(classic).collect::<Value>()}),
         "DescribeTargetGroupAttributes" => {

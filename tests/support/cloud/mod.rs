@@ -172,7 +172,7 @@ impl Inner {
         match &mut self.faults.armed {
             Some((which, after, _)) if is_write(action) && action.starts_with(*which) && *after > 0 => *after -= 1,
             Some((which, ..)) if is_write(action) && action.starts_with(*which) => {
-                fault = self.faults.armed.take().map(|(.., fault)| fault)
+                fault = self.faults.armed.take().map(|(.., fault)| fault);
             }
             _ => {}
         }

@@ -154,7 +154,7 @@ pub struct Group {
     pub warm_pool: usize,
     pub no_capacity: bool,
     pub refreshing: bool,
-    pub unused_target_group: bool,
+    pub targets_unused: bool,
     pub machines: Vec<Machine>,
     pub activities: Vec<Value>,
     pub tally: Tally,
@@ -354,7 +354,7 @@ impl Group {
                     self.remove(position, "an ELB system health check failure");
                 }
                 Phase::Terminating if machine.target == Target::Absent && age >= self.hook => {
-                    machine.enter(Phase::Terminated)
+                    machine.enter(Phase::Terminated);
                 }
                 _ => {}
             }

@@ -1,0 +1,123 @@
+//! Which revisions a look has to know: the one in spec, the stable one, and the one that the group launches.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::{
+    Ec2,
+    aws::{Aws, Trouble},
+    group::Group,
+    loan,
+    machines::{Machine, PAYLOAD},
+    recipe::{self, Recipe},
+};
+use crate::api::{self, Fleet, LaunchTemplate};
+
+/// The revisions that matter to a pass.
+pub struct Recipes {
+    pub wanted: Recipe,
+    /// A hash of what the user wrote, which `wanted` was resolved from.
+    pub written: String,
+    pub stable: Option<Recipe>,
+    /// What the group was last told to launch, if that is neither of those.
+    pub former: Option<Recipe>,
+}
+
+impl Recipes {
+    /// With the one that instances are being moved to first.
+    pub fn ranked(&self, rolling_back: bool) -> Vec<&Recipe> {
+        let mut ranked: Vec<_> =
+            [Some(&self.wanted), self.stable.as_ref(), self.former.as_ref()].into_iter().flatten().collect();
+        if rolling_back && self.stable.is_some() {
+            ranked.swap(0, 1);
+        }
+        ranked
+    }
+
+    pub fn named(&self, revision: &str) -> Option<&Recipe> {
+        self.ranked(false).into_iter().find(|recipe| recipe.revision == revision)
+    }
+}
+
+impl Ec2 {
+    pub(super) async fn recipes(
+        &mut self,
+        aws: &Aws,
+        fleet: &Fleet,
+        spec: &api::Ec2,
+        group: &Group,
+    ) -> Result<Recipes, Trouble> {
+        let (status, written) = (fleet.status(), Recipe::new(spec, spec.launch_template.clone()).revision);
+        let numbered = spec.launch_template.version.as_ref().is_some_and(|version| !version.starts_with('$'));
+        let pinned =
+            match status.ec2.as_ref().filter(|ec2| ec2.resolved_from == written && (numbered || loan::is_busy(status)))
+            {
+                Some(ec2) => ec2.launch_template.clone(),
+                None => recipe::resolve(aws, &spec.launch_template).await?.pinned,
+            };
+        let wanted = Recipe::new(spec, pinned);
+        let launches =
+            status.ec2.as_ref().and_then(|ec2| ec2.launches.as_ref()).filter(|launches| !launches.is_empty());
+        let mut stored = [None, None];
+        for (slot, revision) in stored.iter_mut().zip([status.stable_revision.as_ref(), launches]) {
+            *slot = match revision {
+                Some(revision) if *revision == wanted.revision => Some(wanted.clone()),
+                Some(revision) => self
+                    .revisions
+                    .get(&self.kubernetes, fleet, revision)
+                    .await?
+                    .and_then(|fragment| Recipe::from_fragment(&fragment)),
+                None => None,
+            };
+        }
+        let [stable, former] = stored;
+        let stable = if status.rollout.is_none() { self.baseline(&wanted, group) } else { stable };
+        Ok(Recipes { wanted, written, stable, former })
+    }
+
+    /// What most of the instances run, rather than what the group launches: that may be the untried version already.
+    fn baseline(&self, wanted: &Recipe, group: &Group) -> Option<Recipe> {
+        // Nothing tells what has been deployed to instances that were there before.
+        if wanted.spec.deploy.is_some() {
+            return None;
+        }
+        let machines: Vec<&Machine> = group
+            .members
+            .iter()
+            .filter(|member| member.in_service())
+            .filter_map(|member| self.machines.seen.get(&member.id))
+            .collect();
+        let mut counts: HashMap<_, usize> = HashMap::new();
+        for machine in machines.iter().filter(|machine| machine.template.id.is_some()) {
+            *counts.entry((&machine.template.id, &machine.template.version)).or_default() += 1;
+        }
+        let ((id, version), _) = counts.into_iter().max_by_key(|(template, count)| (*count, *template))?;
+        let template = LaunchTemplate { name: None, id: id.clone(), version: version.clone() };
+        let fits = machines.iter().filter(|machine| machine.template == template).all(|machine| wanted.built(machine));
+        if fits {
+            return Some(wanted.clone());
+        }
+        // A template that names no type of its own cannot tell the old instances from the new.
+        let mut instance_types = group.types.clone();
+        if instance_types.is_empty() && template == wanted.spec.launch_template {
+            instance_types.push(api::InstanceType { name: machines.first()?.kind.clone(), weight: None });
+        }
+        Some(Recipe::new(&api::Ec2 { instance_types, ..wanted.spec.clone() }, template))
+    }
+
+    pub(super) fn in_place_obstacles(&self, group: &Group, ranked: &[&Recipe]) -> BTreeMap<String, String> {
+        let machines = || {
+            group
+                .members
+                .iter()
+                .filter(|member| member.capacity() > 0)
+                .filter_map(|member| self.machines.seen.get(&member.id))
+        };
+        let obstacle = |recipe: &&Recipe| match machines().find(|machine| {
+            !recipe.built(machine) || (recipe.payload().is_empty() && !machine.tag(PAYLOAD).is_empty())
+        })? {
+            machine if recipe.built(machine) => Some((recipe.revision.clone(), "there is no ec2.deploy to run".into())),
+            _ => Some((recipe.revision.clone(), "the launch template or the instance types changed".into())),
+        };
+        ranked.iter().filter_map(obstacle).collect()
+    }
+}
