@@ -134,5 +134,10 @@ pub fn main() -> ExitCode {
 }
 
 fn block_on(work: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
-    tokio::runtime::Runtime::new().map_err(|error| format!("cannot start: {error}"))?.block_on(work)
+    // The work is waiting, not computing, and handing it between threads would cost more than the work.
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(|error| format!("cannot start: {error}"))?
+        .block_on(work)
 }

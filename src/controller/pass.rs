@@ -16,6 +16,12 @@ use crate::{
 /// Counts and the reason change with every Pod. Alone, they are stored this often at most.
 const REPORT_EVERY: Duration = Duration::seconds(1);
 
+// A pass costs in proportion to the fleet, and a large fleet has news all the time. Letting its news gather keeps
+// both the passes and the writes of status few.
+const SMALL: u32 = 50;
+const REST_FOR_EACH_INSTANCE: std::time::Duration = std::time::Duration::from_micros(400);
+const LONGEST_REST: std::time::Duration = std::time::Duration::from_secs(1);
+
 pub enum Platform {
     Pods(Box<Pods>),
     Ec2(Box<Ec2>),
@@ -29,6 +35,7 @@ pub struct Memory {
     /// The Fleet as this operator last wrote it, until the watch has caught up.
     pub written: Option<Box<Fleet>>,
     pub written_at: Option<Instant>,
+    pub rests_until: Instant,
 }
 
 /// Returns when to make the next pass if there is no news before then.
@@ -61,7 +68,14 @@ impl Memory {
 
 impl<P: Provider> Pass<'_, P> {
     async fn run(mut self) -> Result<Option<Duration>, Error> {
+        let began = Instant::now();
+        let rest = self.memory.rests_until.saturating_duration_since(began);
+        if !rest.is_zero() {
+            return Ok(Some(Duration::from_std(rest)));
+        }
         let (wake, poll) = (self.work().await, self.provider.end_pass());
+        let size = self.memory.fleet(self.cached).status().desired_replicas;
+        self.memory.rests_until = began + (REST_FOR_EACH_INSTANCE * size.saturating_sub(SMALL)).min(LONGEST_REST);
         Ok(wake?.into_iter().chain(poll).min())
     }
 

@@ -186,7 +186,14 @@ impl Scope {
             }
             _ => Platform::Pods(Box::new(pods::Pods::new(kubernetes, self.pods.clone()))),
         };
-        let memory = Memory { monitor, outbox, watching_since: clock::now(), written: None, written_at: None };
+        let memory = Memory {
+            monitor,
+            outbox,
+            watching_since: clock::now(),
+            written: None,
+            written_at: None,
+            rests_until: Instant::now(),
+        };
         Box::new(Entry { identity: identity(fleet), failures: 0, platform, memory })
     }
 }

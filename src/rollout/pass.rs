@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::{
-    Bounds, Event, EventKind, Input, Observation,
+    Bounds, Event, EventKind, Input, Instance, Observation,
     roster::{Member, Role, Roster},
 };
 use crate::api::{Cause, FleetSpec, FleetStatus, Rollout, Run};
@@ -12,6 +12,8 @@ pub struct Pass<'a> {
     pub input: Input<'a>,
     pub spec: &'a FleetSpec,
     pub observed: &'a Observation,
+    /// The instances observed, oldest first.
+    pub seen: Vec<&'a Instance>,
     pub now: Timestamp,
     pub bounds: Bounds,
     /// The status being made, without its `rollout`.
@@ -34,7 +36,10 @@ pub enum Turn {
 impl<'a> Pass<'a> {
     pub fn new(input: Input<'a>) -> Self {
         let mut status = input.status.clone();
+        let mut seen: Vec<_> = input.observed.instances.iter().collect();
+        seen.sort_unstable_by_key(|instance| (instance.launch_serial, &instance.id));
         Self {
+            seen,
             input,
             spec: input.spec,
             observed: input.observed,

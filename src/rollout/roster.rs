@@ -1,6 +1,6 @@
 //! Every instance, seen or only requested, with exactly one role and its standing.
 
-use std::{borrow::Cow, cmp::Reverse, collections::HashMap};
+use std::{cmp::Reverse, collections::HashMap, ops::Deref};
 
 use super::{
     Admission, Instance, Life, Refusal,
@@ -27,9 +27,27 @@ pub enum Role {
     Old,
 }
 
+/// As `Cow`, but small, because a roster is made several times in each pass.
+#[derive(Clone, Debug)]
+pub enum Held<'a> {
+    Seen(&'a Instance),
+    Requested(Box<Instance>),
+}
+
+impl Deref for Held<'_> {
+    type Target = Instance;
+
+    fn deref(&self) -> &Instance {
+        match self {
+            Self::Seen(instance) => instance,
+            Self::Requested(instance) => instance,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Member<'a> {
-    pub instance: Cow<'a, Instance>,
+    pub instance: Held<'a>,
     pub role: Role,
     /// It runs what the run is moving to, whatever its role.
     pub current: bool,
@@ -93,19 +111,13 @@ impl<'a> Roster<'a> {
     pub fn muster(pass: &Pass<'a>) -> Self {
         let leaving: HashMap<&str, &Departure> =
             pass.status.leaving.iter().map(|departure| (departure.instance.as_str(), departure)).collect();
-        let seen = pass.observed.instances.iter().map(Cow::Borrowed);
-        let requested = pass.status.launching.iter().map(|launch| Cow::Owned(requested(launch)));
-        let mut members: Vec<_> = seen
-            .chain(requested)
-            .map(|instance| {
-                let departure = leaving.get(instance.id.as_str()).copied();
-                enlist(pass, instance, departure)
-            })
-            .collect();
-        members.sort_by(|a, b| {
-            (a.instance.launch_serial, &a.instance.id).cmp(&(b.instance.launch_serial, &b.instance.id))
+        let seen = pass.seen.iter().map(|instance| Held::Seen(instance));
+        let requested = pass.status.launching.iter().map(|launch| Held::Requested(Box::new(requested(launch))));
+        let members = seen.chain(requested).map(|instance| {
+            let departure = leaving.get(instance.id.as_str()).copied();
+            enlist(pass, instance, departure)
         });
-        let mut roster = Self { members };
+        let mut roster = Self { members: members.collect() };
         if pass.run().is_active() && strategy::of(pass.run()).uses_spares() {
             roster.name_spares(pass.bounds.size);
         }
@@ -181,7 +193,7 @@ fn requested(launch: &Launch) -> Instance {
     }
 }
 
-fn enlist<'a>(pass: &Pass<'_>, instance: Cow<'a, Instance>, departure: Option<&Departure>) -> Member<'a> {
+fn enlist<'a>(pass: &Pass<'_>, instance: Held<'a>, departure: Option<&Departure>) -> Member<'a> {
     let run = pass.run();
     let current = if run.is_active() {
         instance.revision == run.revision && instance.serial >= run.replace_below

@@ -7,6 +7,8 @@ mod logs;
 mod manifest;
 mod mounts;
 mod record;
+#[cfg(test)]
+mod stored;
 mod view;
 mod wire;
 mod writes;

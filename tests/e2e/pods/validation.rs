@@ -87,3 +87,27 @@ async fn an_autoscaler_may_pass_a_count_that_was_enough_when_it_was_written() {
     lab.create("fleets", &setting("strategy", &json!({"type": "Immutable", "maxTotal": 8}))).await;
     assert_contains(&lab.kubectl("scale fleet web --replicas 5").await, "scaled");
 }
+
+#[tokio::test]
+async fn both_refuse_a_bad_ec2_block_and_the_server_keeps_the_target_fixed() {
+    let lab = Lab::without_operator().await;
+    let cases = [
+        (json!({"ec2": null}), "exactly one of pods and ec2"),
+        (json!({"ec2": {"region": "Ireland"}}), "a region such as"),
+        (json!({"ec2": {"launchTemplate": {"id": "lt-1"}}}), "exactly one of name and id"),
+        (json!({"ec2": {"launchTemplate": {"version": "latest"}}}), "$Latest or $Default"),
+        (json!({"ec2": {"instanceTypes": [{"type": "a", "weight": 1}, {"type": "b"}]}}), "to every type or to none"),
+        (json!({"health": {"alarms": [{"name": "a"}]}}), "exactly one of prometheus and cloudWatch"),
+    ];
+    for (spec, words) in cases {
+        let (server, plan) = judge(&lab, &site::ec2_fleet("web", &spec)).await;
+        assert_contains(&server.unwrap_err(), words);
+        assert_contains(&plan.err, words);
+    }
+    lab.create("fleets", &site::ec2_fleet("web", &json!({}))).await;
+    for spec in
+        [json!({"ec2": {"autoScalingGroup": "other"}}), json!({"ec2": null, "pods": {"template": app("1", &[])}})]
+    {
+        assert_contains(&lab.call("PATCH", "fleets/web", &json!({"spec": spec})).await.unwrap_err(), "cannot change");
+    }
+}
