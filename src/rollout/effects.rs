@@ -40,6 +40,7 @@ fn departures(pass: &mut Pass<'_>, held: &HashSet<String>, actions: &mut Vec<Act
         let drained = match instance.admission {
             _ if instance.life == Life::Dead => true,
             Admission::Automatic | Admission::Never => true,
+            Admission::Admitted if instance.is_untouched() && departure.update.is_none() => true,
             Admission::Admitted => {
                 actions.push(Action::Withdraw(departure.instance));
                 continue;

@@ -61,6 +61,7 @@ pub struct Obstacle {
 }
 
 #[derive(Clone, Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Instance {
     pub id: String,
     pub revision: String,
@@ -78,6 +79,8 @@ pub struct Instance {
     /// For one that is stopping, when it should be gone.
     pub gone_by: Option<Timestamp>,
     pub admission: Admission,
+    /// The platform itself keeps traffic away until it is ready, so it can be admitted before that.
+    pub waits_for_ready: bool,
     /// Since when traffic is being sent to it.
     pub serving_since: Option<Timestamp>,
     /// It cannot start, or has crashed since it was launched or updated: the platform's own words.
@@ -182,6 +185,12 @@ impl Instance {
             _ => "Unready",
         };
         InstanceSummary { id: self.id.clone(), revision: self.revision.clone(), state: state.into() }
+    }
+
+    /// No traffic has reached it since its launch or update.
+    pub fn is_untouched(&self) -> bool {
+        self.admission == Admission::Never
+            || (self.admission == Admission::Admitted && self.waits_for_ready && self.life == Life::Starting)
     }
 
     pub fn is_broken(&self) -> bool {

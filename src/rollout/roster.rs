@@ -3,7 +3,7 @@
 use std::{cmp::Reverse, collections::HashMap, ops::Deref};
 
 use super::{
-    Admission, Instance, Life, Refusal,
+    Instance, Life, Refusal,
     pass::Pass,
     standing::{Judge, Pending, Standing, Trial, last_lapse},
     strategy,
@@ -234,5 +234,5 @@ pub fn is_shielded(pass: &Pass<'_>, instance: &Instance) -> bool {
 pub fn is_abandoned(pass: &Pass<'_>, instance: &Instance) -> bool {
     let wanted =
         pass.is_stable(&instance.revision) || (pass.run().is_active() && pass.run().revision == instance.revision);
-    instance.admission == Admission::Never && !wanted
+    instance.is_untouched() && !wanted
 }

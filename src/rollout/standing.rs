@@ -71,7 +71,8 @@ impl Judge<'_> {
     pub fn standing(mut self) -> Standing {
         let failure = self.failure();
         let entry = self.before_traffic();
-        let admissible = entry.is_none() && self.instance.is_ready();
+        let admissible =
+            if self.instance.is_ready() { entry.is_none() } else { failure.is_none() && self.needs_only_readiness() };
         let pending = match (&failure, self.trial) {
             (Some(why), Trial::Open { .. } | Trial::Passed) => Some(Pending::Recovery(why.clone())),
             _ => entry.or_else(|| self.in_traffic()),
@@ -84,6 +85,14 @@ impl Judge<'_> {
             self.due = Some(self.due.map_or(time, |due| due.min(time)));
         }
         time <= self.now
+    }
+
+    /// Admitting such an instance as it starts spares each batch the time that the platform takes to hear of it.
+    fn needs_only_readiness(&self) -> bool {
+        let (instance, health) = (self.instance, &self.spec.health);
+        let starting =
+            instance.waits_for_ready && instance.life == Life::Starting && instance.admission == Admission::Never;
+        starting && health.gate == Gate::Health && health.http.is_none() && !self.needs_signal
     }
 
     fn lacks_readiness(&self) -> Option<Pending> {

@@ -137,6 +137,7 @@ fn may_run(simulation: &Simulation, revision: &str, excused: u32) -> Result<(), 
 fn may_stop(simulation: &Simulation, machine: &Machine) -> Result<(), String> {
     let (now, strategy) = (simulation.world.now, &simulation.spec.strategy);
     let useful = machine.admission != Admission::Never
+        && machine.life(now) != Life::Starting
         && machine.release.defect.is_none()
         && machine.lapse.is_none()
         && !machine.dead;
@@ -146,6 +147,7 @@ fn may_stop(simulation: &Simulation, machine: &Machine) -> Result<(), String> {
         _ if machine.life(now) == Life::Dead => Ok(()),
         Admission::Never => Ok(()),
         Admission::Automatic => keeps_floor(simulation, machine),
+        Admission::Admitted if machine.life(now) == Life::Starting => Ok(()),
         Admission::Admitted => Err("withdraw first".into()),
         Admission::Withdrawn { since } => require(now >= since + strategy.drain_time, "drain"),
     }

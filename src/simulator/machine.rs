@@ -128,6 +128,7 @@ impl Machine {
             life: self.life(now),
             gone_by: self.gone_at.map(|at| if self.stuck { self.began } else { at }),
             admission: self.admission,
+            waits_for_ready: false,
             serving_since: self.serving_since(now),
             fault: self.crash_at().filter(|at| *at <= now).map(|_| "it exited with code 1".into()),
             protected: self.protected,

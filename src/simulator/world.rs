@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::machine::{Defect, Machine, Release};
 use crate::{
     api::{Duration, FleetSpec, Launch},
-    rollout::{Action, Admission, AlarmReading, Check, LogState, Observation, Reading, Refusal, Weights},
+    rollout::{Action, Admission, AlarmReading, Check, Instance, LogState, Observation, Reading, Refusal, Weights},
 };
 
 const ZONES: [&str; 3] = ["a", "b", "c"];
@@ -23,6 +23,8 @@ pub struct World {
     pub shutdown: Duration,
     /// The most instances that may exist.
     pub quota: Option<usize>,
+    /// It sends no traffic to an instance that is not ready, admitted or not.
+    pub waits_for_ready: bool,
     /// Why no revision can be reached in place.
     pub in_place_obstacle: Option<String>,
     pub machines: BTreeMap<String, Machine>,
@@ -65,10 +67,14 @@ impl World {
         let ungated = self.machines.values().any(|machine| machine.admission == Admission::Automatic);
         let obstacle = self.in_place_obstacle.clone().or_else(|| ungated.then(|| "an instance has no gate".into()));
         let alarm = |alarm: &crate::api::Alarm| Some((alarm.name.clone(), self.memory.alarm.clone()?));
+        let observe = |machine: &Machine| Instance {
+            waits_for_ready: self.waits_for_ready && machine.serial == machine.launch_serial,
+            ..machine.observe(self.now)
+        };
         Observation {
             revision: self.revision.clone(),
             size: spec.replicas.unwrap_or(1),
-            instances: self.machines.values().map(|machine| machine.observe(self.now)).collect(),
+            instances: self.machines.values().map(observe).collect(),
             weights: Weights::of(self.releases.get(&self.revision).and_then(|release| release.weight)),
             taken_serials: self.covered.clone(),
             refusals,

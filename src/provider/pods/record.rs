@@ -78,6 +78,8 @@ impl Record {
             // The kubelet gets a little while past the grace period.
             gone_by: pod.metadata.deletion_timestamp.as_ref().map(|time| time.0 + Duration::seconds(15)),
             admission,
+            // Once the kubelet has taken it up. After an update in place, the former container may still be ready.
+            waits_for_ready: pod.status.start_time.is_some() && update.is_none(),
             serving_since: serving.map(|ready| {
                 unbroken.and_then(|before| before.serving_since).unwrap_or_else(|| dated(ready.last_transition_time))
             }),
@@ -138,7 +140,14 @@ fn life(
         .filter(|ready| in_service && ready.status != "True" && ready.reason != "ReadinessGatesNotReady");
     let was_ready = match before {
         Some(before) => matches!(before.life, Life::Ready { .. } | Life::Unready { .. }),
-        None => matches!(admission, Admission::Admitted | Admission::Withdrawn { .. }),
+        None => {
+            // Containers that have never been ready have been unready since the kubelet first spoke of them.
+            let stamp = pod.condition("ContainersReady").and_then(|condition| condition.last_transition_time);
+            let never =
+                pod.status.start_time.zip(stamp).is_some_and(|(start, stamp)| stamp <= start + Duration::seconds(1));
+            matches!(admission, Admission::Admitted | Admission::Withdrawn { .. })
+                && (!never || pod.holds("ContainersReady").is_some())
+        }
     };
     match (pod.holds("ContainersReady").filter(|_| applied && lost.is_none()), unbroken.map(|before| &before.life)) {
         (Some(_), Some(ready @ Life::Ready { .. })) => ready.clone(),
@@ -182,6 +191,18 @@ mod tests {
             Admission::Withdrawn { since: at(14) }
         );
         assert_eq!(Record::new(&closed, None, at(99)).instance.admission, Admission::Withdrawn { since: at(13) });
+    }
+
+    #[test]
+    fn a_pod_admitted_as_it_started_is_still_starting_to_an_operator_that_has_restarted() {
+        let seen = |unready_since| {
+            let mut pod = pod("True", &json!({"type": "Ready", "status": "False"}));
+            pod.status.start_time = Some(at(1));
+            (pod.status.conditions[0].status, pod.status.conditions[0].last_transition_time) =
+                ("False".into(), Some(at(unready_since)));
+            Record::new(&pod, None, at(99)).instance
+        };
+        assert_eq!([seen(1).is_untouched(), seen(50).is_untouched()], [true, false]);
     }
 
     #[test]

@@ -37,6 +37,7 @@ pub struct Status {
     pub message: String,
     #[serde(rename = "podIP")]
     pub pod_ip: String,
+    pub start_time: Option<Timestamp>,
     pub conditions: Vec<Condition>,
     pub init_container_statuses: Vec<Container>,
     pub container_statuses: Vec<Container>,

@@ -199,3 +199,16 @@ fn pause_time_separates_healthy_batches() {
     assert_eq!(bench.release("v2", GOOD).completes().times("Launch"), [(0, 1), (70, 1), (140, 1)]);
     assert_eq!(bench.took(), 157);
 }
+
+#[test]
+fn an_instance_that_needs_only_to_be_ready_is_admitted_as_it_starts_and_needs_no_drain_if_it_never_is() {
+    let early = |health: &Value, release| {
+        let mut bench = gated(1, health);
+        bench.world.waits_for_ready = true;
+        bench.release("v2", release).finish();
+        (bench.times("Admit")[0].0, bench.times("Withdraw"))
+    };
+    assert_eq!(early(&json!({}), GOOD), (0, vec![(10, 1)]));
+    assert_eq!(early(&json!({}), CRASHES), (0, vec![]));
+    assert_eq!(early(&json!({"http": probe()}), GOOD), (10, vec![(10, 1)]));
+}

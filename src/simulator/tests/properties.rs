@@ -155,8 +155,9 @@ proptest! {
     #![proptest_config(config(1500))]
 
     #[test]
-    fn every_step_is_safe_and_the_fleet_converges_and_falls_silent(spec in specs(), script in scripts()) {
+    fn every_step_is_safe_and_the_fleet_converges_and_falls_silent(spec in specs(), script in scripts(), early: bool) {
         let mut bench = Bench::new(spec);
+        bench.world.waits_for_ready = early;
         play(&mut bench, &script);
 
         // Left alone, whatever was in progress comes to a verdict.
