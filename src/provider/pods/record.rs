@@ -138,16 +138,15 @@ fn life(
     let lost = pod
         .condition("Ready")
         .filter(|ready| in_service && ready.status != "True" && ready.reason != "ReadinessGatesNotReady");
-    let was_ready = match before {
-        Some(before) => matches!(before.life, Life::Ready { .. } | Life::Unready { .. }),
-        None => {
-            // Containers that have never been ready have been unready since the kubelet first spoke of them.
-            let stamp = pod.condition("ContainersReady").and_then(|condition| condition.last_transition_time);
-            let never =
-                pod.status.start_time.zip(stamp).is_some_and(|(start, stamp)| stamp <= start + Duration::seconds(1));
-            matches!(admission, Admission::Admitted | Admission::Withdrawn { .. })
-                && (!never || pod.holds("ContainersReady").is_some())
-        }
+    let was_ready = if let Some(before) = before {
+        matches!(before.life, Life::Ready { .. } | Life::Unready { .. })
+    } else {
+        // Containers that have never been ready have been unready since the kubelet first spoke of them.
+        let stamp = pod.condition("ContainersReady").and_then(|condition| condition.last_transition_time);
+        let never =
+            pod.status.start_time.zip(stamp).is_some_and(|(start, stamp)| stamp <= start + Duration::seconds(1));
+        matches!(admission, Admission::Admitted | Admission::Withdrawn { .. })
+            && (!never || pod.holds("ContainersReady").is_some())
     };
     match (pod.holds("ContainersReady").filter(|_| applied && lost.is_none()), unbroken.map(|before| &before.life)) {
         (Some(_), Some(ready @ Life::Ready { .. })) => ready.clone(),

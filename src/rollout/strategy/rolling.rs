@@ -24,7 +24,9 @@ impl Strategy for Rolling {
         pass.trim(Role::New, slots);
         pass.trim(Role::Old, slots.saturating_sub(earned(pass, wanted)));
         if is_replacing(pass) {
-            let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(slots - wanted);
+            // An instance that will not stop may leave too little room for every slot to be filled.
+            let fillable = slots.min(pass.bounds.ceiling.saturating_sub(pass.roster.count(|member| member.stuck)));
+            let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(fillable.saturating_sub(wanted));
             pass.retire(doomed(pass), |member| member.role == Role::Old && costs_nothing(member));
             // Terminate first, but only for the room that departures under way will not give.
             let missing = wanted.saturating_sub(pass.count(Role::New));
