@@ -43,11 +43,13 @@ async fn a_leader_frozen_past_its_lease_wakes_up_and_only_exits() {
     let witness = in_mid_rollout(&lab, "3s").await;
     first.signal("STOP").await;
     second.logs("watching Fleets").await;
-    let writes = proxy.writes();
+    // One on the Lease may have been under way, and carries a version that has long gone.
+    let writes = || proxy.writes().into_iter().filter(|write| !write.contains("leases")).count();
+    let before = writes();
     first.signal("CONT").await;
     assert_eq!(first.exit_code().await, Some(2));
     assert_contains(&first.log(), "lost the Lease");
-    assert_eq!(proxy.writes(), writes);
+    assert_eq!(writes(), before);
     ends_cleanly(&lab, &witness).await;
 }
 

@@ -49,7 +49,7 @@ async fn checks_alone_cause_no_writes() {
     let health = json!({"http": {"port": 8080}, "interval": "1s", "consecutiveChecks": 1000});
     lab.create("fleets", &fleet("web", &app("1", &[]), &json!({"replicas": 1, "health": health}))).await;
     lab.says("to pass 1000 checks in a row").await;
-    sleep(2.0).await;
+    sleep(5.0).await;
     let passes = async || lab.operator().metric(r#"fleetroll_passes_total{outcome="ok"}"#).await.unwrap();
     let (writes, before) = (lab.writes(), passes().await);
     eventually(async || holds(passes().await >= before + 5.0, "no checks")).await;

@@ -40,9 +40,10 @@ async fn kstatus_reads_each_stage_rightly() {
         ["NAME", "STATE", "DESIRED", "UPDATED", "HEALTHY", "PERCENT", "AGE"]
     );
     assert_contains(&table.split_whitespace().collect::<Vec<_>>().join(" "), "web COMPLETED 1 1 1 100");
-    lab.release(&app("crash", &[])).await;
+    lab.release(&app("2", &[("SERVE_AFTER", "9999")])).await;
     lab.says("Batch 1").await;
     assert_eq!(read(&lab).await, "InProgress");
+    lab.release(&app("crash", &[])).await;
     lab.verdict().await;
     assert_eq!(read(&lab).await, "Failed");
     assert_contains(&lab.kubectl("explain fleet.spec.strategy.minHealthy").await, "The floor");

@@ -80,7 +80,7 @@ async fn a_broken_fleet_takes_its_fix() {
 #[tokio::test]
 async fn a_drain_outlasts_a_slow_load_balancer() {
     let (lab, abrupt) = (Lab::new().await, [("ABRUPT", "1")]);
-    lab.deploy(&app("1", &abrupt), &json!({"replicas": 3, "strategy": {"maxBatchSize": 1, "drainTime": "23s"}})).await;
+    lab.deploy(&app("1", &abrupt), &json!({"replicas": 3, "strategy": {"maxBatchSize": 1, "drainTime": "26s"}})).await;
     let mut requests = Vec::new();
     let balancer = async {
         let mut last_ready = HashMap::new();

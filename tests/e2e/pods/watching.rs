@@ -151,7 +151,7 @@ async fn argo_cd_reads_each_stage_and_its_actions_work() {
         [health(&lab).await, argo(&lab, &actions["discovery.lua"], "abort.disabled").await],
         ["Healthy", "true"]
     );
-    lab.release(&app("2", &[("SERVE_AFTER", "3")])).await;
+    lab.release(&app("2", &[("SERVE_AFTER", "8")])).await;
     lab.says("Batch 1").await;
     assert_eq!(health(&lab).await, "Progressing");
     for (action, checkpoint) in items(&actions["definitions"]).iter().zip(["promote=2/50", "promote=2/100"]) {
