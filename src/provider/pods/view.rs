@@ -28,12 +28,16 @@ pub struct View {
     adopted: u128,
     /// A write may have taken effect at a version that is not known.
     unsure: bool,
+    /// `records` is from a list, and nothing has been written since.
+    listed: bool,
     behind_since: Option<Instant>,
 }
 
 impl View {
     pub fn wrote(&mut self, version: u128) {
-        self.needed = self.needed.max(version);
+        if version > self.needed {
+            (self.needed, self.listed) = (version, false);
+        }
     }
 
     pub fn lost_track(&mut self) {
@@ -51,32 +55,35 @@ impl View {
             self.wrote(stored);
         }
         let (cached, version) = cache.read(fleet);
-        match version.filter(|_| !self.unsure) {
-            Some(version) if version >= self.needed => {
-                (self.records, self.version, self.needed, self.behind_since) = (cached, version, version, None);
+        if let Some(version) = version.filter(|_| !self.unsure) {
+            if self.take(cached, version) {
                 return Ok(true);
             }
-            Some(_) if self.behind_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE.to_std() => {
+            if self.behind_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE.to_std() {
                 return Ok(false);
             }
-            _ => {}
         }
         let (live, listed_at) = self.list(kubernetes, fleet).await?;
-        let same = |(a, b): (&Arc<Record>, &Arc<Record>)| a.version == b.version;
-        if let Some(version) =
-            version.filter(|_| live.len() == cached.len() && live.values().zip(cached.values()).all(same))
-        {
-            // Nothing is missing after all, so no event is coming that would move the cache on.
-            (self.records, self.version, self.needed, self.behind_since) = (cached, version, version, None);
-        } else {
-            let newest = live.values().map(|record| record.version).max().unwrap_or(0);
-            let misses_deletion = cached.keys().any(|name| !live.contains_key(name));
-            self.needed = self.needed.max(if misses_deletion { listed_at } else { newest });
-            (self.records, self.version) = (live, self.needed);
-            self.behind_since.get_or_insert_with(Instant::now);
-        }
-        self.unsure = false;
+        (self.records, self.version, self.needed, self.listed, self.unsure) = (live, listed_at, listed_at, true, false);
+        self.behind_since.get_or_insert_with(Instant::now);
         Ok(true)
+    }
+
+    /// Returns whether the cache is fit to decide on.
+    fn take(&mut self, cached: Records, version: u128) -> bool {
+        let same = |(a, b): (&Arc<Record>, &Arc<Record>)| a.version == b.version;
+        if version >= self.needed {
+            (self.records, self.version, self.needed, self.listed) = (cached, version, version, false);
+        } else if !(self.listed
+            && cached.len() == self.records.len()
+            && cached.values().zip(self.records.values()).all(same))
+        {
+            // No event may be coming that would move the cache on, so one that agrees with the last list will do.
+            // But only while it agrees: it may have yet to hear of a Pod that has come and gone.
+            return false;
+        }
+        self.behind_since = None;
+        true
     }
 
     pub async fn list(&self, kubernetes: &Kubernetes, fleet: &Fleet) -> Result<(Records, u128), Error> {
@@ -94,5 +101,20 @@ impl View {
                 return Ok((records, version_of(page.metadata.resource_version.as_deref())));
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cache_that_agrees_with_a_list_is_not_trusted_when_it_then_replays_the_past() {
+        let mut view = View { needed: 50, listed: true, ..View::default() };
+        assert!(view.take(Records::new(), 10));
+        let long_gone = Arc::new(Record::new(&Pod::default(), None, jiff::Timestamp::UNIX_EPOCH));
+        assert!(!view.take([("pod".to_owned(), long_gone)].into(), 20));
+        view.wrote(60);
+        assert_eq!([view.take(Records::new(), 55), view.take(Records::new(), 60)], [false, true]);
     }
 }
