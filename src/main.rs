@@ -2,6 +2,7 @@
 
 mod api;
 mod cli;
+mod clock;
 mod controller;
 mod health;
 mod provider;

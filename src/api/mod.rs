@@ -19,14 +19,15 @@ mod spec;
 mod status;
 mod strategy;
 mod template_schema;
+mod text;
 mod validate;
 
 pub use amount::Amount;
 pub use crd::crd;
 pub use duration::Duration;
+pub use ec2::{Borrowed, Ec2, Ec2Status, InstanceSummary};
 #[cfg(feature = "aws")]
-pub use ec2::{Borrowed, Deploy, Expected, InstanceType, LaunchTemplate};
-pub use ec2::{Ec2, Ec2Status, InstanceSummary};
+pub use ec2::{Deploy, Expected, InstanceType, LaunchTemplate};
 pub use failure::FailurePolicy;
 pub use health::{Alarm, Gate, Health, HttpProbe, Metric, PrometheusAlarm};
 pub use revision::revision_of;
@@ -37,4 +38,5 @@ pub use status::{
     SavedLogs,
 };
 pub use strategy::{Checkpoint, Handling, Strategy, StrategyType};
+pub use text::clip;
 pub use validate::{Step, Violation, is_name, validate};

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Ec2Status, Rollback, Rollout, Run, keys};
+use super::{Borrowed, Ec2Status, Rollback, Rollout, Run, keys};
 
 /// What the fleet is, and how its rollout stands. Only the operator writes this.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -75,6 +75,11 @@ impl FleetStatus {
     pub fn active_run(&self) -> Option<&Run> {
         let rollback = self.rollback.as_ref().map(|rollback| &rollback.run);
         rollback.or(self.rollout.as_ref().map(|rollout| &rollout.run)).filter(|run| run.is_active())
+    }
+
+    /// What has to be given back before the Fleet may go.
+    pub fn borrowed(&self) -> Option<&Borrowed> {
+        self.ec2.as_ref()?.borrowed.as_ref()
     }
 
     pub fn condition(&self, kind: &str) -> Option<&Condition> {

@@ -11,6 +11,7 @@ mod scope;
 mod store;
 
 use std::{
+    future::{pending, ready},
     net::{Ipv4Addr, Ipv6Addr, SocketAddr},
     sync::Arc,
     time::Duration,
@@ -77,18 +78,22 @@ pub async fn run(client: Client, options: Options, stop: CancellationToken) -> R
         Arc::new(Operator { kubernetes, metrics, sources, regions, couriers, identity, errands: TaskTracker::new() });
 
     let Some((namespace, name)) = &options.lease else {
-        work(&operator, &options, &stop).await;
+        work(&operator, &options, ready(()), &stop).await;
         return Ok(());
     };
     let mut lease = Lease::new(client, namespace, name, &operator);
-    operator.metrics.ready.set(1);
-    if stop.run_until_cancelled(lease.acquire()).await.is_none() {
-        return Ok(());
-    }
+    let acquired = CancellationToken::new();
+    let lead = async {
+        if stop.run_until_cancelled(lease.acquire()).await.is_none() {
+            return pending().await;
+        }
+        acquired.cancel();
+        lease.keep().await;
+    };
     tokio::select! {
         // Exiting is the one way to be sure that nothing of the old term goes on.
-        () = lease.keep() => return Err(format!("lost the Lease {namespace}/{name}; exiting so that another replica can lead")),
-        () = work(&operator, &options, &stop) => {}
+        () = lead => return Err(format!("lost the Lease {namespace}/{name}; exiting so that another replica can lead")),
+        () = work(&operator, &options, acquired.cancelled(), &stop) => {}
     }
     lease.release().await;
     Ok(())
@@ -104,17 +109,31 @@ async fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
     }
 }
 
-async fn work(operator: &Arc<Operator>, options: &Options, stop: &CancellationToken) {
-    operator.metrics.leader.set(1);
+async fn work(
+    operator: &Arc<Operator>,
+    options: &Options,
+    elected: impl Future<Output = ()>,
+    stop: &CancellationToken,
+) {
     let namespaces: Vec<_> =
         if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().cloned().map(Some).collect() };
     let (scopes, running): (Vec<_>, Vec<_>) = namespaces
         .into_iter()
         .map(|namespace| Scope::start(operator.clone(), namespace, options.selector.as_deref(), stop.clone()))
         .unzip();
-    let announce = async {
+    let synced = async {
         join_all(scopes.iter().map(|scope| scope.synced())).await;
         operator.metrics.ready.set(1);
+    };
+    let leading = async {
+        elected.await;
+        operator.metrics.leader.set(1);
+        for scope in &scopes {
+            scope.lead();
+        }
+    };
+    let announce = async {
+        tokio::join!(synced, leading);
         tracing::info!("watching Fleets");
         stop.cancelled().await;
     };

@@ -2,19 +2,16 @@
 
 use std::time::Instant;
 
-use jiff::Timestamp;
 use kube::ResourceExt;
 
 use super::{Operator, events, notifications::Outbox, store};
 use crate::{
     api::{Clock, Duration, Fleet, FleetStatus, keys},
+    clock,
     health::Monitor,
-    provider::{Error, Provider, Release, Sight, clock, ec2::Ec2, pods::Pods, version_of},
+    provider::{Error, Provider, Release, Sight, ec2::Ec2, pods::Pods, version_of},
     rollout::{self, Action, Event, Input, Observation, Obstacle, Plan},
 };
-
-/// Counts and the reason change with every Pod. Alone, they are stored this often at most.
-const REPORT_EVERY: Duration = Duration::seconds(1);
 
 // A pass costs in proportion to the fleet, and a large fleet has news all the time. Letting its news gather keeps
 // both the passes and the writes of status few.
@@ -31,10 +28,11 @@ pub enum Platform {
 pub struct Memory {
     pub monitor: Monitor,
     pub outbox: Outbox,
-    pub watching_since: Timestamp,
     /// The Fleet as this operator last wrote it, until the watch has caught up.
     pub written: Option<Box<Fleet>>,
     pub written_at: Option<Instant>,
+    /// The version of the Fleet that its metrics are from.
+    pub recorded: u128,
     pub rests_until: Instant,
 }
 
@@ -45,12 +43,15 @@ pub async fn run(
     platform: &mut Platform,
     memory: &mut Memory,
 ) -> Result<Option<Duration>, Error> {
-    let version = |fleet: &Fleet| version_of(fleet.metadata.resource_version.as_deref());
     memory.written.take_if(|written| version(written) <= version(cached));
     match platform {
         Platform::Pods(pods) => Pass { operator, cached, provider: &mut **pods, memory }.run().await,
         Platform::Ec2(ec2) => Pass { operator, cached, provider: &mut **ec2, memory }.run().await,
     }
+}
+
+fn version(fleet: &Fleet) -> u128 {
+    version_of(fleet.metadata.resource_version.as_deref())
 }
 
 struct Pass<'a, P> {
@@ -73,24 +74,33 @@ impl<P: Provider> Pass<'_, P> {
         if !rest.is_zero() {
             return Ok(Some(Duration::from_std(rest)));
         }
+        self.record();
         let (wake, poll) = (self.work().await, self.provider.end_pass());
+        self.record();
         let size = self.memory.fleet(self.cached).status().desired_replicas;
         self.memory.rests_until = began + (REST_FOR_EACH_INSTANCE * size.saturating_sub(SMALL)).min(LONGEST_REST);
         Ok(wake?.into_iter().chain(poll).min())
     }
 
+    /// Brings the Fleet's metrics up to date, whoever wrote its status.
+    fn record(&mut self) {
+        let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
+        if std::mem::replace(&mut self.memory.recorded, version(fleet)) != version(fleet) {
+            self.operator.metrics.fleets.record(fleet);
+        }
+    }
+
     async fn work(&mut self) -> Result<Option<Duration>, Error> {
         let fleet = self.memory.fleet(self.cached);
-        self.operator.metrics.fleets.record(fleet, fleet.status());
         let wake = if fleet.metadata.deletion_timestamp.is_some() {
             self.release().await?;
             None
         } else {
             match self.provider.observe(fleet).await? {
-                Sight::Behind => None,
+                Sight::NotYet => None,
                 Sight::Barred(obstacle) => self.report(obstacle).await.map(|()| None)?,
-                Sight::Current(observed) if fleet.spec.pods.is_some() && fleet.spec.replicas.is_none() => {
-                    self.memory.written = Some(store::fill_in_replicas(self.operator, fleet, observed.size).await?);
+                Sight::Unsized(size) => {
+                    self.memory.written = Some(store::fill_in_replicas(self.operator, fleet, size).await?);
                     Some(Duration::ZERO)
                 }
                 Sight::Current(observed) => self.plan_and_act(*observed).await?,
@@ -101,7 +111,6 @@ impl<P: Provider> Pass<'_, P> {
 
     async fn plan_and_act(&mut self, mut observed: Observation) -> Result<Option<Duration>, Error> {
         let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
-        observed.watching_since = observed.watching_since.max(self.memory.watching_since);
         self.memory.monitor.fill(fleet, &mut observed);
         let (generation, requests, now) = (fleet.metadata.generation.unwrap_or(0), fleet.requests(), clock::now());
         let mut plan = rollout::plan(Input {
@@ -117,7 +126,7 @@ impl<P: Provider> Pass<'_, P> {
 
         let changed = plan.status != *fleet.status();
         let drastic = own_calls || plan.actions.iter().any(|action| !matches!(action, Action::Admit(_)));
-        let recently = self.memory.written_at.is_some_and(|at| at.elapsed() < REPORT_EVERY.to_std());
+        let recently = self.memory.written_at.is_some_and(|at| at.elapsed() < P::REPORT_EVERY.to_std());
         let put_off = changed && recently && !drastic && only_reports(fleet.status(), &plan);
         let before = (changed && !put_off).then(|| fleet.status().clone());
         if before.is_some() {
@@ -137,20 +146,19 @@ impl<P: Provider> Pass<'_, P> {
         if let Some(before) = before {
             self.provider.tidy(fleet, &before).await?;
         }
-        self.hold(has_borrowed(fleet.status())).await?;
+        self.hold(fleet.status().borrowed().is_some()).await?;
         // A millisecond over, so that the planner finds that the time has come.
         let wake = plan.wake.map(|wake| Duration::between(clock::now(), wake) + Duration::millis(1));
         // Timers do not drift with the operator's clock, so a long wait is taken in steps.
-        Ok(wake.map(|wake| wake.min(Duration::minutes(1))).into_iter().chain(put_off.then_some(REPORT_EVERY)).min())
+        Ok(wake.map(|wake| wake.min(Duration::minutes(1))).into_iter().chain(put_off.then_some(P::REPORT_EVERY)).min())
     }
 
     async fn store(&mut self, status: FleetStatus, events: &[Event]) -> Result<(), Error> {
-        if has_borrowed(&status) {
+        if status.borrowed().is_some() {
             self.hold(true).await?;
         }
         let fleet = self.memory.fleet(self.cached);
         let stored = store::status(self.operator, fleet, status).await?;
-        self.operator.metrics.fleets.record(&stored, fleet.status());
         events::publish(self.operator, &stored, events);
         (self.memory.written, self.memory.written_at) = (Some(stored), Some(Instant::now()));
         Ok(())
@@ -167,7 +175,7 @@ impl<P: Provider> Pass<'_, P> {
 
     async fn release(&mut self) -> Result<(), Error> {
         let fleet = self.memory.fleet(self.cached);
-        match if has_borrowed(fleet.status()) { self.provider.release(fleet).await? } else { Release::Done } {
+        match if fleet.status().borrowed().is_some() { self.provider.release(fleet).await? } else { Release::Done } {
             Release::Done => self.hold(false).await,
             Release::Underway => Ok(()),
             Release::Barred(obstacle) => self.report(obstacle).await,
@@ -175,17 +183,11 @@ impl<P: Provider> Pass<'_, P> {
     }
 
     async fn report(&mut self, obstacle: Obstacle) -> Result<(), Error> {
-        // Whatever could not be seen meanwhile gets the time to be checked again.
-        self.memory.watching_since = clock::now();
         let fleet = self.memory.fleet(self.cached);
         let (status, event) =
             rollout::barred(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, clock::now());
         if status == *fleet.status() { Ok(()) } else { self.store(status, &[event]).await }
     }
-}
-
-fn has_borrowed(status: &FleetStatus) -> bool {
-    status.ec2.as_ref().is_some_and(|ec2| ec2.borrowed.is_some())
 }
 
 /// Whether the plan's status holds no decision and no verdict that the stored one lacks.
@@ -204,6 +206,5 @@ fn only_reports(stored: &FleetStatus, plan: &Plan) -> bool {
         status
     };
     let added = || plan.status.leaving.iter().any(|departure| !stored.leaving.contains(departure));
-    // A group is looked at seldom, so putting its status off would keep it stale for long.
-    stored.ec2.is_none() && plan.events.is_empty() && essence(stored) == essence(&plan.status) && !added()
+    plan.events.is_empty() && essence(stored) == essence(&plan.status) && !added()
 }

@@ -4,7 +4,10 @@ use std::{
     collections::HashMap,
     convert::Infallible,
     panic::AssertUnwindSafe,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -33,7 +36,7 @@ use super::{
 use crate::{
     api::{self, Fleet},
     health::Monitor,
-    provider::{Error, clock, ec2::Ec2, pods},
+    provider::{Error, Place, ec2::Ec2, pods},
 };
 
 /// One Fleet that cannot be decoded must not break the watch of all.
@@ -48,6 +51,7 @@ pub struct Scope {
     fleets: Store<Guarded>,
     pods: Arc<pods::Cache>,
     queue: Arc<Queue>,
+    leading: AtomicBool,
     /// A pass takes its Fleet's entry out while it runs, so a pass that panics leaves nothing half changed.
     memories: Mutex<HashMap<ObjectRef<Guarded>, Box<Entry>>>,
 }
@@ -76,6 +80,7 @@ impl Scope {
             fleets,
             pods: Arc::new(pods::Cache::new()),
             queue: Arc::new(queue),
+            leading: AtomicBool::new(false),
             memories: Mutex::default(),
         });
 
@@ -84,13 +89,10 @@ impl Scope {
             page_size: Some(200),
             ..watcher::Config::default()
         };
-        let tidier = scope.clone();
-        let changes = watcher(api, config)
-            .default_backoff()
-            .modify(slim)
-            .reflect(writer)
-            .inspect_ok(move |event| tidier.tidy(event));
-        let controller = Controller::for_stream(changes.applied_objects(), scope.fleets.clone())
+        let watching = scope.clone();
+        let events = watcher(api, config).default_backoff().modify(slim).reflect(writer);
+        let changes = events.try_filter_map(move |event| ready(Ok(watching.sort(event))));
+        let controller = Controller::for_stream(changes, scope.fleets.clone())
             .reconcile_on(news)
             .with_config(controller::Config::default().concurrency(MOST_PASSES))
             .graceful_shutdown_on(stop.clone().cancelled_owned());
@@ -121,6 +123,18 @@ impl Scope {
         self.fleets.wait_until_ready().await.ok();
     }
 
+    /// Until this is called, a scope only keeps its caches current, so that a standby takes over at once.
+    pub fn lead(&self) {
+        self.leading.store(true, Ordering::Relaxed);
+        self.pass_over_all();
+    }
+
+    fn pass_over_all(&self) {
+        for fleet in self.fleets.state() {
+            self.queue.push(key(&fleet));
+        }
+    }
+
     async fn follow_pods(self: Arc<Self>, namespace: Option<String>) {
         let changed = |namespace: &str, name: &str| {
             let fleet = ObjectRef::new(name).within(namespace);
@@ -132,18 +146,23 @@ impl Scope {
         self.pods.follow(&self.operator.kubernetes, namespace.as_deref(), changed).await;
     }
 
-    fn tidy(&self, event: &watcher::Event<Guarded>) {
+    /// Returns the Fleet that has changed, if that is what the event says.
+    fn sort(&self, event: watcher::Event<Guarded>) -> Option<Guarded> {
         match event {
-            watcher::Event::Delete(fleet) => self.forget(&key(fleet)),
+            watcher::Event::Apply(fleet) => return Some(fleet),
+            watcher::Event::Delete(fleet) => self.forget(&key(&fleet)),
+            // The store takes in a list only at its end. A pass made before then would find the Fleet as it was.
+            watcher::Event::Init | watcher::Event::InitApply(_) => {}
             watcher::Event::InitDone => {
                 let gone: Vec<_> =
                     self.memories.lock().keys().filter(|fleet| self.fleets.get(fleet).is_none()).cloned().collect();
                 for fleet in &gone {
                     self.forget(fleet);
                 }
+                self.pass_over_all();
             }
-            _ => {}
         }
+        None
     }
 
     fn forget(&self, fleet: &ObjectRef<Guarded>) {
@@ -155,6 +174,9 @@ impl Scope {
     async fn reconcile(self: Arc<Self>, fleet: Arc<Guarded>) -> Result<Action, Infallible> {
         let (key, started) = (key(&fleet), Instant::now());
         self.queue.take(&key);
+        if !self.leading.load(Ordering::Relaxed) {
+            return Ok(Action::await_change());
+        }
         let span = tracing::info_span!("pass", namespace = key.namespace, fleet = key.name);
         let remembered = self.memories.lock().remove(&key).filter(|entry| entry.identity == identity(&fleet));
         let mut entry = remembered.unwrap_or_else(|| self.first_sight(&key, &fleet));
@@ -179,21 +201,17 @@ impl Scope {
     fn first_sight(&self, key: &ObjectRef<Guarded>, fleet: &Guarded) -> Box<Entry> {
         let (queue, key, kubernetes) = (self.queue.clone(), key.clone(), self.operator.kubernetes.clone());
         let notify = Arc::new(move || queue.push(key.clone()));
-        let (monitor, outbox) = (Monitor::new(self.operator.sources.clone(), notify.clone()), Outbox::new(notify));
+        let (monitor, outbox) =
+            (Monitor::new(self.operator.sources.clone(), notify.clone()), Outbox::new(notify.clone()));
+        let place = Place::new(notify);
         let platform = match &fleet.0 {
             Ok(fleet) if fleet.spec.ec2.is_some() => {
-                Platform::Ec2(Box::new(Ec2::new(kubernetes, self.operator.regions.clone())))
+                Platform::Ec2(Box::new(Ec2::new(kubernetes, self.operator.regions.clone(), place)))
             }
-            _ => Platform::Pods(Box::new(pods::Pods::new(kubernetes, self.pods.clone()))),
+            _ => Platform::Pods(Box::new(pods::Pods::new(kubernetes, self.pods.clone(), place))),
         };
-        let memory = Memory {
-            monitor,
-            outbox,
-            watching_since: clock::now(),
-            written: None,
-            written_at: None,
-            rests_until: Instant::now(),
-        };
+        let memory =
+            Memory { monitor, outbox, written: None, written_at: None, recorded: 0, rests_until: Instant::now() };
         Box::new(Entry { identity: identity(fleet), failures: 0, platform, memory })
     }
 }

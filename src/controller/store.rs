@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use super::Operator;
 use crate::{
-    api::{Fleet, FleetStatus, keys},
-    provider::{Error, clip},
+    api::{Fleet, FleetStatus, clip, keys},
+    provider::Error,
 };
 
 fn api<K: Resource<Scope = k8s_openapi::NamespaceResourceScope, DynamicType = ()>>(

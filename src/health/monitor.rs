@@ -13,8 +13,8 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{Server, probe, promql};
 use crate::{
-    api::{Alarm, Fleet, Health, Metric, PrometheusAlarm},
-    provider::{clip, clock},
+    api::{Alarm, Fleet, Health, Metric, PrometheusAlarm, clip},
+    clock,
     rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak},
 };
 

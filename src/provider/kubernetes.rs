@@ -9,10 +9,14 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
+use super::line::Line;
 use crate::telemetry::Metrics;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
 const MOST_IN_FLIGHT: usize = 32;
+/// Rollouts start one at a time, so that a crowd of new ones does not slow those under way. None holds up the next
+/// for longer than this.
+const LONGEST_START: Duration = Duration::from_millis(100);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -59,6 +63,7 @@ pub struct Kubernetes {
 struct Shared {
     metrics: Arc<Metrics>,
     permits: Semaphore,
+    starts: Line,
     /// Set by a 429, and obeyed by every caller.
     quiet_until: Mutex<Instant>,
     leads_until: Mutex<Option<Instant>>,
@@ -69,8 +74,19 @@ impl Kubernetes {
         let (quiet_until, leads_until) = (Mutex::new(Instant::now()), Mutex::new(None));
         Self {
             client,
-            shared: Arc::new(Shared { metrics, permits: Semaphore::new(MOST_IN_FLIGHT), quiet_until, leads_until }),
+            shared: Arc::new(Shared {
+                metrics,
+                permits: Semaphore::new(MOST_IN_FLIGHT),
+                starts: Line::new(1, LONGEST_START),
+                quiet_until,
+                leads_until,
+            }),
         }
+    }
+
+    /// Where rollouts of Pods wait to start.
+    pub(super) fn starts(&self) -> &Line {
+        &self.shared.starts
     }
 
     /// From now on, no call starts after this time. A process that was frozen past its Lease thus wakes up mute.

@@ -1,18 +1,21 @@
 //! Providers observe instances and carry out actions. They decide nothing.
 
-pub mod clock;
 #[cfg(feature = "aws")]
 pub mod ec2;
 #[cfg(not(feature = "aws"))]
 #[path = "no_ec2.rs"]
 pub mod ec2;
 mod kubernetes;
+mod line;
 pub mod pods;
 mod refusals;
 pub mod revisions;
 mod saved_logs;
 
-pub use self::kubernetes::{Error, Kubernetes, version_of};
+pub use self::{
+    kubernetes::{Error, Kubernetes, version_of},
+    line::Place,
+};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
     rollout::{Action, Observation, Obstacle, Plan},
@@ -20,6 +23,9 @@ use crate::{
 
 /// One Fleet's provider. It lives as long as the Fleet, and what it remembers may be lost at any time.
 pub trait Provider {
+    /// A status that differs only in its counts and its reason is stored this often at most.
+    const REPORT_EVERY: Duration = Duration::ZERO;
+
     async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error>;
 
     /// Adds the provider's own intentions to a planned status. Returns whether it has calls of its own to make.
@@ -54,30 +60,10 @@ pub enum Release {
 
 pub enum Sight {
     Current(Box<Observation>),
-    /// The view lacks writes that have been made. Nothing may be decided on it.
-    Behind,
+    /// Spec has to state this size, and does not.
+    Unsized(u32),
+    /// Nothing may be decided yet: the view lacks writes that have been made, or it is not this Fleet's turn.
+    NotYet,
     /// Nothing can be seen or done until a person acts.
     Barred(Obstacle),
-}
-
-/// Other people's text is cut to this before it goes into status, and put on one line.
-pub fn clip(text: &str) -> String {
-    const LONGEST: usize = 400;
-    let words: Vec<_> = text
-        .split(|letter: char| letter.is_whitespace() || letter.is_control())
-        .filter(|word| !word.is_empty())
-        .collect();
-    let line = words.join(" ");
-    if line.len() <= LONGEST { line } else { format!("{}...", &line[..line.floor_char_boundary(LONGEST)]) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn clipped_text_is_one_short_line_without_control_characters() {
-        assert_eq!(clip(" a\n\tb\u{1b}[31m "), "a b [31m");
-        assert_eq!(clip(&"é".repeat(300)).len(), 403);
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Error, Kubernetes, Provider, Release, Sight};
+use super::{Error, Kubernetes, Place, Provider, Release, Sight};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
     rollout::{Action, Obstacle},
@@ -20,7 +20,7 @@ impl Regions {
 pub struct Ec2;
 
 impl Ec2 {
-    pub fn new(_: Kubernetes, _: Arc<Regions>) -> Self {
+    pub fn new(_: Kubernetes, _: Arc<Regions>, _: Place) -> Self {
         Self
     }
 }

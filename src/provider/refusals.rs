@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{clip, clock};
-use crate::{api::Duration, rollout::Refusal};
+use crate::{api::Duration, api::clip, clock, rollout::Refusal};
 
 const LONGEST_WAIT: Duration = Duration::seconds(30);
 

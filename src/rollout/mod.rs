@@ -22,6 +22,7 @@ mod streak;
 mod upkeep;
 mod victims;
 mod wait;
+mod wake;
 
 use jiff::Timestamp;
 

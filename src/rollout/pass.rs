@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use super::{
     Bounds, Event, EventKind, Input, Instance, Observation,
     roster::{Member, Role, Roster},
+    wake::Wake,
 };
 use crate::api::{Cause, FleetSpec, FleetStatus, Rollout, Run};
 
@@ -22,7 +23,7 @@ pub struct Pass<'a> {
     pub rollout: Rollout,
     pub roster: Roster<'a>,
     pub events: Vec<Event>,
-    pub wake: Option<Timestamp>,
+    pub wake: Wake,
 }
 
 /// What cuts a step short.
@@ -49,7 +50,7 @@ impl<'a> Pass<'a> {
             status,
             roster: Roster::default(),
             events: Vec::new(),
-            wake: None,
+            wake: Wake::default(),
         }
     }
 
@@ -100,9 +101,6 @@ impl<'a> Pass<'a> {
 
     /// Whether `time` has come. If not, the planner is woken when it does.
     pub fn reached(&mut self, time: Timestamp) -> bool {
-        if time > self.now {
-            self.wake = Some(self.wake.map_or(time, |wake| wake.min(time)));
-        }
-        time <= self.now
+        self.wake.reached(time, self.now)
     }
 }

@@ -25,7 +25,7 @@ pub fn finish(mut pass: Pass<'_>, wait: &Wait, actions: Vec<Action>) -> Plan {
     let (checks, watch_alarms) = (effects::checks(&pass), breaker::alarms_armed(&pass));
     let Pass { mut status, rollout, events, wake, .. } = pass;
     status.rollout = Some(rollout);
-    Plan { status, actions, events, checks, watch_alarms, wake }
+    Plan { status, actions, events, checks, watch_alarms, wake: wake.0 }
 }
 
 fn count(pass: &mut Pass<'_>) {

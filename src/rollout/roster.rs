@@ -7,6 +7,7 @@ use super::{
     pass::Pass,
     standing::{Judge, Pending, Standing, Trial, last_lapse},
     strategy,
+    wake::Wake,
 };
 use crate::api::{Departure, Handling, Launch};
 
@@ -173,7 +174,7 @@ impl<'a> Roster<'a> {
                 needs_signal: pass.spec.health.signal.is_some() && instance.serial >= run.unsignalled_below,
                 crash_counts: own && !(run.returning && instance.was_updated()),
                 now: pass.now,
-                due: None,
+                due: Wake::default(),
             }
             .standing();
             let refusal = pass.observed.refusals.get(&instance.revision).filter(|_| instance.life == Life::Requested);

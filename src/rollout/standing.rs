@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Admission, Instance, Life, Reading, Signal, Streak};
+use super::{Admission, Instance, Life, Reading, Signal, Streak, wake::Wake};
 use crate::api::{Duration, FleetSpec, Gate};
 
 /// As for a kubelet's probes: one failed check restarts a count, and this many in a row fail the instance.
@@ -64,7 +64,7 @@ pub struct Judge<'a> {
     /// A past crash is held against it even if it is ready again.
     pub crash_counts: bool,
     pub now: Timestamp,
-    pub due: Option<Timestamp>,
+    pub due: Wake,
 }
 
 impl Judge<'_> {
@@ -77,14 +77,11 @@ impl Judge<'_> {
             (Some(why), Trial::Open { .. } | Trial::Passed) => Some(Pending::Recovery(why.clone())),
             _ => entry.or_else(|| self.in_traffic()),
         };
-        Standing { healthy: pending.is_none() && self.instance.serves(), admissible, pending, failure, due: self.due }
+        Standing { healthy: pending.is_none() && self.instance.serves(), admissible, pending, failure, due: self.due.0 }
     }
 
     fn reached(&mut self, time: Timestamp) -> bool {
-        if time > self.now {
-            self.due = Some(self.due.map_or(time, |due| due.min(time)));
-        }
-        time <= self.now
+        self.due.reached(time, self.now)
     }
 
     /// Admitting such an instance as it starts spares each batch the time that the platform takes to hear of it.

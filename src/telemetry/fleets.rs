@@ -23,6 +23,23 @@ struct Snapshot {
     batch_since: Option<Timestamp>,
     rollouts: BTreeMap<(&'static str, String), u32>,
     rollbacks: [u32; 2],
+    counted: Endings,
+}
+
+/// The last rollout that has ended, and how the present one's rollback stands.
+#[derive(Clone, Copy, Default)]
+struct Endings {
+    rollout: u64,
+    rollback: Option<(u64, RolloutState)>,
+}
+
+impl Endings {
+    fn of(status: &FleetStatus) -> Self {
+        Self {
+            rollout: status.history.first().map_or(0, |record| record.id),
+            rollback: status.rollback.as_ref().map(|rollback| (status.rollout_id(), rollback.state)),
+        }
+    }
 }
 
 type Labels = Vec<(&'static str, String)>;
@@ -75,10 +92,12 @@ fn counts<const N: usize>(label: &'static str, names: [&str; N], counts: [u32; N
 pub struct Fleets(Mutex<HashMap<(String, String), Snapshot>>);
 
 impl Fleets {
-    /// `before` is the status that the Fleet's present one replaced, or the same one.
-    pub fn record(&self, fleet: &Fleet, before: &FleetStatus) {
+    /// Counts what has ended since the last call for this Fleet. The first call counts nothing.
+    pub fn record(&self, fleet: &Fleet) {
         let (mut fleets, status) = (self.0.lock(), fleet.status());
-        let snapshot = fleets.entry((fleet.namespace_name().into(), fleet.name_text().into())).or_default();
+        let (key, endings) = ((fleet.namespace_name().into(), fleet.name_text().into()), Endings::of(status));
+        let snapshot = fleets.entry(key).or_insert_with(|| Snapshot { counted: endings, ..Snapshot::default() });
+        let before = std::mem::replace(&mut snapshot.counted, endings);
         let rollout = status.rollout.as_ref().map(|rollout| &rollout.run);
         snapshot.state = status.rollout_state;
         snapshot.rollback = status.rollback.as_ref().map(|rollback| rollback.state);
@@ -94,9 +113,7 @@ impl Fleets {
             status.active_run().filter(|run| run.phase == Phase::Replacing).map(|run| run.phase_since);
 
         snapshot.rollouts.entry(("COMPLETED", String::new())).or_default();
-        for record in
-            status.history.iter().take_while(|record| before.history.first().is_none_or(|last| last.id < record.id))
-        {
+        for record in status.history.iter().take_while(|record| before.rollout < record.id) {
             let cause: Option<Cause> = rollout.filter(|_| record.id == status.rollout_id()).and_then(|run| run.cause);
             let outcome = match record.outcome {
                 Outcome::Completed => "COMPLETED",
@@ -108,9 +125,7 @@ impl Fleets {
                 .entry((outcome, cause.map(|cause| format!("{cause:?}")).unwrap_or_default()))
                 .or_default() += 1;
         }
-        let rollback =
-            |status: &FleetStatus| status.rollback.as_ref().map(|rollback| (status.rollout_id(), rollback.state));
-        match rollback(status).filter(|now| Some(*now) != rollback(before)) {
+        match endings.rollback.filter(|_| endings.rollback != before.rollback) {
             Some((_, RolloutState::Completed)) => snapshot.rollbacks[0] += 1,
             Some((_, RolloutState::Failed)) => snapshot.rollbacks[1] += 1,
             _ => {}
@@ -158,4 +173,24 @@ fn sample(labels: impl Iterator<Item = (&'static str, String)>, value: f64, coun
         metric.set_gauge(gauge);
     }
     metric
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    #[test]
+    fn an_ending_is_counted_once_whoever_stored_it() {
+        let (fleets, time) = (Fleets::default(), Timestamp::UNIX_EPOCH);
+        for last in [3, 5, 5] {
+            let record = |id| json!({"id": id, "revision": "r", "outcome": "COMPLETED", "reason": "", "startedAt": time, "finishedAt": time});
+            let history: Vec<_> = (1..=last).rev().map(record).collect();
+            fleets.record(&from_value(json!({"metadata": {}, "spec": {}, "status": {"history": history}})).unwrap());
+        }
+        let mut text = String::new();
+        fleets.render(&mut text);
+        assert!(text.contains(r#"cause="",outcome="COMPLETED"} 2"#), "{text}");
+    }
 }

@@ -13,8 +13,12 @@ use tokio::net::TcpListener;
 use super::Metrics;
 
 pub async fn serve(listener: TcpListener, metrics: Arc<Metrics>) -> std::io::Result<()> {
-    let scrape =
-        async |State(metrics): State<Arc<Metrics>>| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics.render());
+    let scrape = async |State(metrics): State<Arc<Metrics>>| {
+        // With thousands of Fleets this takes long enough to hold up passes.
+        let text = tokio::task::spawn_blocking(move || metrics.render()).await;
+        text.map(|text| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
+            .map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
+    };
     let ready = async |State(metrics): State<Arc<Metrics>>| {
         if metrics.ready.get() == 1 {
             (StatusCode::OK, "ok\n")

@@ -75,3 +75,50 @@ fn the_chart_has_the_binarys_version_and_the_shells_have_completions() {
         assert!(fleetroll(&format!("completions {shell}"), "").ok().contains("promote"));
     }
 }
+
+#[test]
+fn imports_point_one_way() {
+    let layers: [&[&str]; 6] = [
+        &["api", "clock"],
+        &["rollout", "telemetry"],
+        &["provider", "health", "simulator"],
+        &["controller"],
+        &["cli"],
+        &["main"],
+    ];
+    let layer = |module: &str| layers.iter().position(|layer| layer.contains(&module));
+    let (paths, mut imports) = (Regex::new(r"crate::(?:\{([^;]*)|(\w+))").unwrap(), BTreeSet::new());
+    for (file, text) in all("src", ".rs") {
+        let own = file.split(['/', '.']).nth(1).unwrap().to_owned();
+        assert!(layer(&own).is_some(), "give {own} a layer");
+        // In a module's own top file, this would lead to its neighbours without naming the crate.
+        let is_top = file == format!("src/{own}/mod.rs") || file == format!("src/{own}.rs");
+        assert!(!(is_top && text.contains("\nuse super::")) && !text.contains("super::super::"), "{file}");
+        for found in paths.captures_iter(&text) {
+            let heads = found.get(2).map_or_else(|| heads(&found[1]), |name| vec![name.as_str().to_owned()]);
+            imports.extend(heads.into_iter().filter(|head| *head != own).map(|head| (own.clone(), head)));
+        }
+    }
+    assert!(imports.contains(&("controller".into(), "health".into())), "{imports:?}");
+    let upward: Vec<_> = imports.iter().filter(|(from, to)| layer(to) >= layer(from)).collect();
+    assert!(upward.is_empty(), "{upward:?}");
+}
+
+/// The first name of each path in `a::{b, c}, d}`.
+fn heads(list: &str) -> Vec<String> {
+    let mut depth = 0;
+    let outermost = list.chars().filter(|letter| {
+        depth += i32::from(*letter == '{') - i32::from(*letter == '}');
+        depth == 0
+    });
+    matches(r"(?:^|,)\s*(\w+)", [&outermost.collect()]).into_iter().collect()
+}
+
+#[test]
+fn the_api_and_the_planner_do_no_io_and_read_no_clock() {
+    for folder in ["src/api", "src/rollout", "src/simulator"] {
+        let found =
+            in_source(folder, r"\b(async|tokio|std::(?:fs|io|net::Tcp)|clock::now|(?:Timestamp|Instant)::now)\b");
+        assert!(found.is_empty(), "{folder}: {found:?}");
+    }
+}

@@ -16,6 +16,9 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::*;
 
+/// A list's later pages take this many seconds, which is long enough for the operator to come to rest in between.
+const NEXT_PAGE: f64 = 5.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// The write is not made and never answered. The test then kills the operator.
@@ -43,6 +46,8 @@ struct Script {
     /// The fault strikes the write that starts with the text, after this many such writes have passed.
     armed: Option<(String, usize, Fault)>,
     delay: Duration,
+    /// Watch events are dropped.
+    deaf: bool,
     /// By path: that earlier version, and whether the next watch is to begin there.
     origins: HashMap<String, (String, bool)>,
 }
@@ -103,6 +108,14 @@ impl Proxy {
 
     pub fn delay_watches(&self, seconds: u64) {
         self.shared.script.lock().delay = Duration::from_secs(seconds);
+    }
+
+    /// The watches hear nothing of what happens meanwhile, and then end with 410 Gone.
+    pub async fn unwatched(&self, meanwhile: impl Future<Output = ()>) {
+        self.shared.script.lock().deaf = true;
+        meanwhile.await;
+        self.shared.ending.send_replace(true);
+        self.shared.script.lock().deaf = false;
     }
 
     /// From now on, a rewound watch goes back to this version.
@@ -170,6 +183,9 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
     if is_watch {
         parts.uri = shared.rewound(parts.uri.path(), parts.uri.query().unwrap()).parse().unwrap();
     }
+    if parts.uri.query().is_some_and(|query| query.contains("continue=")) {
+        sleep(NEXT_PAGE).await;
+    }
     let Ok(body) = to_bytes(body, usize::MAX).await else { return broken_reply() };
     let ending = shared.ending.subscribe();
     let reply = match fault {
@@ -206,7 +222,8 @@ fn stream_watch(shared: Arc<Shared>, body: Body, mut ending: watch::Receiver<boo
             let Some(Ok(chunk)) = chunk else { return };
             pending.extend(chunk);
             let whole = pending.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
-            if !send(pending.drain(..whole).collect()) {
+            let (events, deaf) = (pending.drain(..whole).collect(), shared.script.lock().deaf);
+            if !deaf && !send(events) {
                 return;
             }
         }

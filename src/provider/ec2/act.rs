@@ -16,7 +16,8 @@ use super::{
 };
 use crate::{
     api::{Duration, Fleet, keys},
-    provider::{clock, saved_logs},
+    clock,
+    provider::saved_logs,
     rollout::Action,
 };
 
@@ -46,7 +47,7 @@ impl Ec2 {
                 shield::lend(aws, group, &mut self.machines, heaviest).await?;
             }
             writes::configure(aws, group, settings, *giving_back).await?;
-            if let Some(loan) = loan::of(fleet.status()).filter(|_| *giving_back) {
+            if let Some(loan) = fleet.status().borrowed().filter(|_| *giving_back) {
                 admitted = unregistered(loan, group, &look.balancers).unwrap_or_default();
             }
         }
@@ -157,7 +158,7 @@ impl Ec2 {
         if self.doubt.is_raised() {
             return Ok(false);
         }
-        let mut loan = loan::renew(loan::of(status), &group);
+        let mut loan = loan::renew(status.borrowed(), &group);
         let stored = match &status.stable_revision {
             Some(stable) => self.revisions.get(&self.kubernetes, fleet, stable).await?,
             None => None,

@@ -4,7 +4,7 @@ use aws_sdk_autoscaling::types::Activity;
 use jiff::Timestamp;
 
 use super::aws::{Aws, Trouble, timestamp};
-use crate::{provider::clip, rollout::Refusal};
+use crate::{api::clip, rollout::Refusal};
 
 #[derive(Default)]
 pub struct Activities {

@@ -7,7 +7,8 @@ use aws_sdk_cloudwatch::types::{AlarmType, StateValue};
 use super::aws::{Aws, Trouble};
 use crate::{
     api::Alarm,
-    provider::{Error, clock},
+    clock,
+    provider::Error,
     rollout::{AlarmReading, Reading},
 };
 

@@ -10,13 +10,14 @@ use aws_sdk_autoscaling::{
 use aws_smithy_http_client::tls::{Provider, rustls_provider::CryptoMode};
 use parking_lot::Mutex;
 use tokio::{
-    sync::{OnceCell, OwnedSemaphorePermit, Semaphore},
+    sync::OnceCell,
     time::{Instant, sleep_until},
 };
 
 use super::pace::Pace;
 use crate::{
-    provider::{Error, Kubernetes, clip},
+    api::clip,
+    provider::{Error, Kubernetes, line::Line},
     rollout::Obstacle,
     telemetry::Metrics,
 };
@@ -26,6 +27,7 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 const PATIENCE: Duration = Duration::from_secs(20);
 /// If every Fleet shared a throttled account at once, each look would be old before it was over.
 const MOST_LOOKS: usize = 8;
+const LONGEST_LOOK: Duration = Duration::from_mins(2);
 
 /// Why a call did not succeed.
 #[derive(Debug)]
@@ -101,7 +103,8 @@ pub struct Aws {
     kubernetes: Kubernetes,
     metrics: Arc<Metrics>,
     pace: Mutex<Pace>,
-    looks: Arc<Semaphore>,
+    /// A turn in it is leave to look at a group, and to act on what is seen.
+    pub looks: Line,
 }
 
 impl Aws {
@@ -115,14 +118,9 @@ impl Aws {
             ssm: aws_sdk_ssm::Client::new(config),
             kubernetes: regions.kubernetes.clone(),
             metrics: regions.metrics.clone(),
-            looks: Arc::new(Semaphore::new(MOST_LOOKS)),
+            looks: Line::new(MOST_LOOKS, LONGEST_LOOK),
             pace: Mutex::new(Pace::new(Instant::now())),
         }
-    }
-
-    /// Leave to look at a group and act on what is seen, if there is any to be had now.
-    pub fn try_turn(&self) -> Option<OwnedSemaphorePermit> {
-        self.looks.clone().try_acquire_owned().ok()
     }
 
     /// `action` is the call's name in an IAM policy.
@@ -133,8 +131,8 @@ impl Aws {
     {
         let deadline = Instant::now() + PATIENCE;
         loop {
-            let turn = self.pace.lock().reserve(Instant::now());
-            sleep_until(turn).await;
+            let slot = self.pace.lock().reserve(Instant::now());
+            sleep_until(slot).await;
             self.kubernetes.check_lead()?;
             let started = Instant::now();
             let result = Box::pin(send()).await;

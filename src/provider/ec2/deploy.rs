@@ -11,8 +11,8 @@ use super::{
     recipe::Recipe,
 };
 use crate::{
-    api::{Deploy, Duration},
-    provider::{clip, clock},
+    api::{Deploy, Duration, clip},
+    clock,
 };
 
 pub const PENDING: &str = "pending";

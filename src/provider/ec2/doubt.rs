@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::group::Group;
 use crate::{
     api::{Borrowed, Duration},
-    provider::clock,
+    clock,
 };
 
 /// A surprise that has lasted this long is taken for real.

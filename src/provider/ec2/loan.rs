@@ -23,10 +23,6 @@ pub fn is_busy(status: &FleetStatus) -> bool {
     status.active_run().is_some() || !status.leaving.is_empty()
 }
 
-pub fn of(status: &FleetStatus) -> Option<&Borrowed> {
-    status.ec2.as_ref()?.borrowed.as_ref()
-}
-
 /// The revision that the group should launch, also when it scales or heals by itself.
 pub fn revision_to_launch(status: &FleetStatus) -> Option<&String> {
     let open = status.active_run().filter(|run| {

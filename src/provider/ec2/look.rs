@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary},
-    provider::clock,
+    clock,
     rollout::{Instance, Observation, Refusal, Sizing, Weights},
 };
 
@@ -60,7 +60,7 @@ impl Ec2 {
         let watched = status.active_run().is_some_and(|run| !run.returning) && !starting;
         let alarms = if watched { alarms::read(aws, &fleet.spec.health.alarms).await } else { BTreeMap::new() };
 
-        let loan = loan::of(status);
+        let loan = status.borrowed();
         let sizing =
             if engaged || loan.is_some() || fleet.spec.replicas.is_some() { Sizing::OnLoan } else { Sizing::Platform };
         let holds = loan.is_some_and(|loan| loan.suspended.iter().any(|process| process == loan::REGISTER));
@@ -129,7 +129,7 @@ impl Ec2 {
     }
 
     fn size(&mut self, fleet: &Fleet, group: &Group) -> Result<Option<u32>, Trouble> {
-        let loan = loan::of(fleet.status());
+        let loan = fleet.status().borrowed();
         let verdict = self.doubt.weigh(group, loan);
         let own = loan::renew(loan, group);
         let limits = own.min_size..=own.max_size.max(own.min_size);

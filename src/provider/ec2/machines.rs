@@ -12,7 +12,8 @@ use jiff::Timestamp;
 use super::aws::{Aws, Trouble, timestamp};
 use crate::{
     api::{Duration, LaunchTemplate, keys},
-    provider::{Error, clock},
+    clock,
+    provider::Error,
 };
 
 // Every release is held to these, and to `keys::SERIAL`, `keys::UPDATE` and `keys::IN_SERVICE` as tags.

@@ -27,7 +27,6 @@ mod zones;
 use std::{collections::BTreeMap, sync::Arc};
 
 use jiff::Timestamp;
-use tokio::sync::OwnedSemaphorePermit;
 
 pub use self::aws::Regions;
 use self::{
@@ -40,9 +39,10 @@ use self::{
     machines::Machines,
     recipes::Recipes,
 };
-use super::{Error, Kubernetes, Provider, Release, Sight, clock, revisions, revisions::Revisions};
+use super::{Error, Kubernetes, Place, Provider, Release, Sight, revisions, revisions::Revisions};
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary, Requests},
+    clock,
     rollout::{Action, LogState, Obstacle, Plan},
 };
 
@@ -64,7 +64,7 @@ pub struct Ec2 {
     denied: Option<(Obstacle, Timestamp)>,
     /// The look that the present pass rests on.
     look: Option<Look>,
-    turn: Option<OwnedSemaphorePermit>,
+    place: Place,
     looked_at: Option<Timestamp>,
     watching_since: Timestamp,
     /// The last pass left work under way.
@@ -96,7 +96,7 @@ fn spec(fleet: &Fleet) -> Result<&api::Ec2, Error> {
 }
 
 impl Ec2 {
-    pub fn new(kubernetes: Kubernetes, regions: Arc<Regions>) -> Self {
+    pub fn new(kubernetes: Kubernetes, regions: Arc<Regions>, place: Place) -> Self {
         Self {
             kubernetes,
             regions,
@@ -108,7 +108,7 @@ impl Ec2 {
             deregistration_delay: None,
             denied: None,
             look: None,
-            turn: None,
+            place,
             looked_at: None,
             watching_since: clock::now(),
             engaged: false,
@@ -120,17 +120,19 @@ impl Ec2 {
     async fn begin(&mut self, fleet: &Fleet) -> Result<Option<Arc<Aws>>, Error> {
         let asked = (fleet.metadata.generation, fleet.requests());
         match &self.next_look {
-            Some((at, before)) if *before == asked && clock::now() < *at => return Ok(None),
-            None if loan::of(fleet.status()).is_some() => self.doubt.raise(),
+            Some((at, before)) if *before == asked && clock::now() < *at && !self.place.is_in_line() => {
+                return Ok(None);
+            }
+            None if fleet.status().borrowed().is_some() => self.doubt.raise(),
             _ => {}
         }
         self.next_look = Some((clock::now() + SOON, asked));
         let aws = self.regions.get(&spec(fleet)?.region).await;
-        self.turn = aws.try_turn();
-        if self.turn.is_none() {
-            self.look_again_in(Duration::millis(fastrand::u64(200..1000)));
+        if !self.place.take_turn(&aws.looks) {
+            self.look_again_in(WATCHFUL_POLL);
+            return Ok(None);
         }
-        Ok(self.turn.as_ref().map(|_| aws))
+        Ok(Some(aws))
     }
 
     fn look_again_in(&mut self, wait: Duration) {
@@ -146,17 +148,19 @@ impl Ec2 {
             return Err(trouble.into());
         };
         self.look_again_in(fleet.spec.health.interval.times(3).min(IDLE_POLL));
+        // Whatever cannot be seen meanwhile gets the time to be checked again.
+        self.watching_since = clock::now();
         Ok(obstacle)
     }
 }
 
 impl Provider for Ec2 {
     async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error> {
-        let Some(aws) = self.begin(fleet).await? else { return Ok(Sight::Behind) };
+        let Some(aws) = self.begin(fleet).await? else { return Ok(Sight::NotYet) };
         self.logs.retain(|rollout, _| fleet.status().saved_logs.iter().any(|logs| logs.rollout == *rollout));
         match Box::pin(self.look(&aws, fleet, spec(fleet)?)).await {
             Ok(Some(observed)) => Ok(Sight::Current(Box::new(observed))),
-            Ok(None) => Ok(Sight::Behind),
+            Ok(None) => Ok(Sight::NotYet),
             Err(trouble) => self.barred(fleet, trouble).map(Sight::Barred),
         }
     }
@@ -164,11 +168,11 @@ impl Provider for Ec2 {
     fn annotate(&mut self, fleet: &Fleet, plan: &mut Plan) -> bool {
         let own_calls = self.look.as_mut().is_some_and(|look| look.intend(fleet, plan));
         let (status, interval) = (&plan.status, fleet.spec.health.interval);
-        if loan::of(fleet.status()).is_some() && loan::of(status).is_none() {
+        if fleet.status().borrowed().is_some() && status.borrowed().is_none() {
             // With no loan to go by, a read from before it was given back would be taken for the group's own size.
             self.doubt.raise();
         }
-        self.engaged = loan::is_busy(status) || loan::of(status).is_some();
+        self.engaged = loan::is_busy(status) || status.borrowed().is_some();
         let settled =
             status.healthy_replicas >= status.desired_replicas && spec(fleet).is_ok_and(|spec| spec.deploy.is_none());
         let wait = match () {
@@ -232,7 +236,8 @@ impl Provider for Ec2 {
     }
 
     fn end_pass(&mut self) -> Option<Duration> {
-        (self.look, self.turn) = (None, None);
+        self.look = None;
+        self.place.end_turn();
         self.next_look.as_ref().map(|(at, _)| Duration::between(clock::now(), *at) + Duration::millis(1))
     }
 }

@@ -27,7 +27,7 @@ pub fn find(
         );
     }
     let own = |process: &str| {
-        loan::of(status).is_some_and(|loan| loan.suspended.iter().any(|suspended| suspended == process))
+        status.borrowed().is_some_and(|loan| loan.suspended.iter().any(|suspended| suspended == process))
     };
     if let Some(process) = ["Launch", "Terminate", loan::REGISTER]
         .into_iter()

@@ -23,9 +23,9 @@ impl Pace {
 
     /// When the next call may be made.
     pub fn reserve(&mut self, now: Instant) -> Instant {
-        let turn = self.next.max(now);
-        self.next = turn + Duration::from_secs_f64(1.0 / self.rate);
-        turn
+        let slot = self.next.max(now);
+        self.next = slot + Duration::from_secs_f64(1.0 / self.rate);
+        slot
     }
 
     pub fn note(&mut self, throttled: bool, now: Instant) {

@@ -18,7 +18,8 @@ use tokio::sync::watch;
 use super::{record::Record, wire::Pod};
 use crate::{
     api::{Fleet, keys},
-    provider::{Kubernetes, clock, version_of},
+    clock,
+    provider::{Kubernetes, version_of},
 };
 
 /// By name.

@@ -7,8 +7,6 @@ mod logs;
 mod manifest;
 mod mounts;
 mod record;
-#[cfg(test)]
-mod stored;
 mod view;
 mod wire;
 mod writes;
@@ -19,6 +17,7 @@ use std::{
 };
 
 use futures::{StreamExt, future::join_all, stream};
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 
@@ -28,9 +27,12 @@ use self::{
     view::View,
     writes::{Outcome, Writer},
 };
-use super::{Error, Kubernetes, Provider, Sight, refusals::Refusals, revisions, revisions::Revisions, saved_logs};
+use super::{
+    Error, Kubernetes, Place, Provider, Sight, refusals::Refusals, revisions, revisions::Revisions, saved_logs,
+};
 use crate::{
-    api::{Duration, Fleet, FleetStatus, Launch, StrategyType, revision_of},
+    api::{Duration, Fleet, FleetStatus, Launch, StrategyType, clip, revision_of},
+    clock,
     rollout::{Action, Admission, Instance, Life, LogState, Observation},
 };
 
@@ -40,6 +42,7 @@ const MOST_IN_FLIGHT: usize = 16;
 pub struct Pods {
     kubernetes: Kubernetes,
     cache: Arc<Cache>,
+    place: Place,
     view: View,
     revisions: Revisions,
     refusals: Refusals,
@@ -49,15 +52,20 @@ pub struct Pods {
     /// The revision in spec, and the generation that it was worked out for.
     revision: (Option<i64>, String),
     poll_after: Option<Duration>,
+    watching_since: Timestamp,
 }
 
 impl Provider for Pods {
+    // They change with every Pod.
+    const REPORT_EVERY: Duration = Duration::seconds(1);
+
     async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error> {
         let had = self.view.records.len();
         if !self.view.refresh(&self.kubernetes, &self.cache, fleet).await? {
             self.poll_after = Some(view::PATIENCE);
-            return Ok(Sight::Behind);
+            return Ok(Sight::NotYet);
         }
+        let Some(size) = fleet.spec.replicas else { return Ok(Sight::Unsized(self.size_so_far(fleet.status()))) };
         if self.view.records.len() < had {
             self.refusals.hasten();
         }
@@ -68,8 +76,13 @@ impl Provider for Pods {
         self.refusals.retain(|refused| refused == revision || status.stable_revision.as_deref() == Some(refused));
         self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
         self.logs.retain(|rollout, _| status.saved_logs.iter().any(|logs| logs.rollout == *rollout));
-        if fleet.may_start_rollout(&revision) {
+        if !fleet.may_start_rollout(&revision) {
+            self.place.leave();
+        } else if self.place.take_turn(self.kubernetes.starts()) {
             self.vet(fleet).await?;
+        } else {
+            self.poll_after = None;
+            return Ok(Sight::NotYet);
         }
 
         let creating = status.active_run().is_some() && self.view.records.values().any(|record| record.creating);
@@ -83,11 +96,9 @@ impl Provider for Pods {
             Instance { fault, ..record.instance.clone() }
         });
         let instances: Vec<_> = instances.collect();
-        let present = instances.iter().filter(|instance| instance.life != Life::Stopping && !instance.standby).count();
-        let size_before =
-            if status.rollout.is_some() { status.desired_replicas } else { present.max(1).try_into().unwrap_or(1) };
         Ok(Sight::Current(Box::new(Observation {
-            size: fleet.spec.replicas.unwrap_or(size_before),
+            size,
+            watching_since: self.watching_since,
             selector: fleet.selector(),
             in_place_obstacles: self.in_place_obstacles(fleet, &instances).await?,
             refusals: self.refusals.by_revision(),
@@ -178,6 +189,7 @@ impl Provider for Pods {
     }
 
     fn end_pass(&mut self) -> Option<Duration> {
+        self.place.end_turn();
         self.poll_after
     }
 }
@@ -197,10 +209,11 @@ fn launch_of(action: &Action) -> Option<&Launch> {
 }
 
 impl Pods {
-    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>) -> Self {
+    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>, place: Place) -> Self {
         Self {
             kubernetes,
             cache,
+            place,
             view: View::default(),
             revisions: Revisions::default(),
             refusals: Refusals::default(),
@@ -209,7 +222,17 @@ impl Pods {
             logs: BTreeMap::new(),
             revision: (None, String::new()),
             poll_after: None,
+            watching_since: clock::now(),
         }
+    }
+
+    fn size_so_far(&self, status: &FleetStatus) -> u32 {
+        if status.rollout.is_some() {
+            return status.desired_replicas;
+        }
+        let instances = self.view.records.values().map(|record| &record.instance);
+        let present = instances.filter(|instance| instance.life != Life::Stopping && !instance.standby).count();
+        present.max(1).try_into().unwrap_or(1)
     }
 
     /// A rollout that terminates first would otherwise learn of a bad template only after it had terminated.
@@ -261,7 +284,7 @@ impl Pods {
                     },
                 );
             }
-            obstacles.extend(obstacle.map(|obstacle| (target, super::clip(&obstacle))));
+            obstacles.extend(obstacle.map(|obstacle| (target, clip(&obstacle))));
         }
         Ok(obstacles)
     }

@@ -8,8 +8,9 @@ use kube::{Api, api::ListParams};
 
 use super::{cache::Records, record::Record};
 use crate::{
-    api::{Duration, Fleet},
-    provider::{Kubernetes, clip, clock},
+    api::{Duration, Fleet, clip},
+    clock,
+    provider::Kubernetes,
 };
 
 /// Also how long what is missing has to turn up, as it may when it is applied together with the Fleet.

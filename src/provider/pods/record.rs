@@ -8,8 +8,8 @@ use super::{
     wire::{Condition, Pod},
 };
 use crate::{
-    api::{Duration, keys},
-    provider::{clip, version_of},
+    api::{Duration, clip, keys},
+    provider::version_of,
     rollout::{Admission, Instance, Life, Signal},
 };
 

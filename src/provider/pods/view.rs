@@ -11,7 +11,8 @@ use super::{
 };
 use crate::{
     api::{Duration, Fleet},
-    provider::{Error, Kubernetes, clock, version_of},
+    clock,
+    provider::{Error, Kubernetes, version_of},
 };
 
 /// How long the watch may lag before the Pods are read directly.

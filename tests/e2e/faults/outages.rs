@@ -137,3 +137,18 @@ async fn two_shares_run_side_by_side_each_with_its_own_lease() {
     assert_eq!(lab.until_of("a", |status| status["healthyReplicas"] == 3).await["rollout"]["id"], 1);
     assert!(!shares[0].get("/metrics").await.unwrap().contains(r#"fleet="a""#));
 }
+
+#[tokio::test]
+async fn a_change_that_only_a_list_of_several_pages_reveals_is_acted_on() {
+    let mut lab = Lab::without_operator().await;
+    let proxy = proxy::Proxy::start(&lab).await;
+    lab.start(&["--kubeconfig", &proxy.kubeconfig]).await;
+    // A page has 200, and `web` is first on the first.
+    lab.deploy(&bound("1"), &json!({"replicas": 0})).await;
+    for number in 0..200 {
+        lab.create("fleets", &fleet(&format!("web-{number}"), &bound("1"), &json!({"replicas": 0}))).await;
+    }
+    lab.until_of("web-199", |status| status["rolloutState"] == "COMPLETED").await;
+    proxy.unwatched(lab.edit(&json!({"replicas": 1}))).await;
+    lab.settles_at(1).await;
+}

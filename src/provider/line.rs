@@ -1,0 +1,101 @@
+//! A line in which Fleets wait for their turn, first come first served. No pass waits in it: one is made when the
+//! turn has come, so a long line leaves room for the Fleets that are not in it.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
+
+use tokio::sync::Semaphore;
+use tokio_util::task::AbortOnDropHandle;
+
+#[derive(Clone)]
+pub struct Line {
+    turns: Arc<Semaphore>,
+    longest_turn: Duration,
+}
+
+impl Line {
+    /// A Fleet that takes longer than `longest_turn` goes on, and holds up the others no more.
+    pub fn new(at_once: usize, longest_turn: Duration) -> Self {
+        Self { turns: Arc::new(Semaphore::new(at_once)), longest_turn }
+    }
+}
+
+/// One Fleet's place in a line, if it has one.
+pub struct Place {
+    notify: Arc<dyn Fn() + Send + Sync>,
+    ticket: Option<Ticket>,
+}
+
+struct Ticket {
+    called: Arc<AtomicBool>,
+    used: bool,
+    _waiting: AbortOnDropHandle<()>,
+}
+
+impl Place {
+    /// `notify` is called when the turn has come.
+    pub fn new(notify: Arc<dyn Fn() + Send + Sync>) -> Self {
+        Self { notify, ticket: None }
+    }
+
+    /// Whether it is this Fleet's turn. If not, it joins the line or keeps its place.
+    pub fn take_turn(&mut self, line: &Line) -> bool {
+        let ticket = self.ticket.get_or_insert_with(|| {
+            let called = Arc::<AtomicBool>::default();
+            let (line, call, notify) = (line.clone(), called.clone(), self.notify.clone());
+            let waiting = tokio::spawn(async move {
+                let _turn = line.turns.acquire().await;
+                call.store(true, Ordering::Relaxed);
+                notify();
+                tokio::time::sleep(line.longest_turn).await;
+            });
+            Ticket { called, used: false, _waiting: AbortOnDropHandle::new(waiting) }
+        });
+        ticket.used = ticket.called.load(Ordering::Relaxed);
+        ticket.used
+    }
+
+    #[cfg_attr(not(any(test, feature = "aws")), expect(dead_code, reason = "only looks at AWS are put off"))]
+    pub fn is_in_line(&self) -> bool {
+        self.ticket.is_some()
+    }
+
+    /// Ends a turn that has been taken.
+    pub fn end_turn(&mut self) {
+        self.ticket.take_if(|ticket| ticket.used);
+    }
+
+    /// For a Fleet that no longer wants a turn.
+    pub fn leave(&mut self) {
+        self.ticket = None;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::mpsc::unbounded_channel;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn turns_come_in_order_and_one_that_hangs_holds_up_the_next_only_for_a_while() {
+        let (line, (sender, mut called)) = (Line::new(1, Duration::from_millis(50)), unbounded_channel());
+        let mut places = [0, 1, 2, 3].map(|number| {
+            let sender = sender.clone();
+            Place::new(Arc::new(move || sender.send(number).unwrap()))
+        });
+        assert_eq!(places.each_mut().map(|place| place.take_turn(&line)), [false; 4]);
+        places.iter_mut().for_each(Place::end_turn);
+        assert_eq!(called.recv().await, Some(0));
+        assert_eq!(places.each_mut().map(|place| place.take_turn(&line)), [true, false, false, false]);
+        places[1].leave();
+        places[0].end_turn();
+        assert_eq!([called.recv().await, called.recv().await], [Some(2), Some(3)]);
+        assert_eq!(places.map(|place| place.is_in_line()), [false, false, true, true]);
+    }
+}
