@@ -1,14 +1,10 @@
-//! Many fleets: idle, with some rolling among them, and under a change of leader.
+//! Many fleets: idle, after a restart, and under a change of leader.
 
-use std::{collections::HashMap, ops::Range, pin::pin, time::Instant};
+use std::{ops::Range, time::Instant};
 
-use futures::{AsyncBufReadExt, StreamExt, future::join_all};
-use tokio::net::TcpListener;
+use crate::{meter::*, reaction, support::*};
 
-use crate::{meter::*, support::*};
-
-const SIZE: usize = 5;
-const ROLLING: usize = 50;
+pub const SIZE: usize = 5;
 const QUIET: f64 = 30.0;
 
 async fn add_fleets(lab: &Lab, numbers: Range<usize>) {
@@ -25,10 +21,10 @@ async fn add_fleets(lab: &Lab, numbers: Range<usize>) {
 async fn at_rest(name: &str, process: &Daemon, user: &str) {
     sleep(10.0).await;
     let (writes, cpu) =
-        (|| audited(user).iter().filter(|(write, _)| !write.contains("leases")).count(), cpu_seconds(process));
+        (|| audited(user).iter().filter(|(write, _)| !write.contains("leases")).count(), cpu_seconds(process.id()));
     let before = writes();
     sleep(QUIET).await;
-    let share = (cpu_seconds(process) - cpu) / QUIET * 100.0;
+    let share = (cpu_seconds(process.id()) - cpu) / QUIET * 100.0;
     println!("| {name} | {:.0} MB | {} | {share:.2}% |", resident_mb(process), writes() - before);
 }
 
@@ -49,49 +45,6 @@ async fn idle_deployments() {
     clear(&lab).await;
 }
 
-/// For each new Pod, the time from the event that shows its containers ready to the one that shows it admitted.
-async fn admission_times(lab: &Lab, times: &mut Vec<f64>) {
-    let version = lab.get("pods?limit=1").await["metadata"]["resourceVersion"].take();
-    let request = axum::http::Request::get(lab.url(&format!("pods?watch=true&resourceVersion={}", text(&version))))
-        .body(Vec::new())
-        .unwrap();
-    let (mut lines, mut ready) = (pin!(lab.client.request_stream(request).await.unwrap().lines()), HashMap::new());
-    while let Some(Ok(line)) = lines.next().await {
-        let pod = serde_json::from_str::<Value>(&line).unwrap()["object"].take();
-        let (name, gate) =
-            (text(&pod["metadata"]["name"]).to_owned(), &condition(&pod, "fleetroll.dev/in-service")["status"]);
-        if gate.is_null() && condition(&pod, "ContainersReady")["status"] == "True" {
-            ready.entry(name).or_insert_with(Instant::now);
-        } else if let (Some(since), true) = (ready.remove(&name), gate == "True") {
-            times.push(since.elapsed().as_secs_f64() * 1000.0);
-        }
-    }
-}
-
-/// The releases are applied `gap` seconds apart.
-async fn roll_some(lab: &Lab, tag: &str, gap: f64) {
-    let mut times = Vec::new();
-    let release = async |number: usize| {
-        sleep(1.0 + gap * number as f64).await;
-        let spec = json!({"pods": {"template": bound(tag)}, "strategy": {"drainTime": null, "pauseTime": "5s"}});
-        lab.patch(&format!("fleets/f{number}"), &json!({"spec": spec})).await;
-    };
-    let rollouts = async {
-        join_all((0..ROLLING).map(release)).await;
-        for number in 0..ROLLING {
-            lab.until_of(&format!("f{number}"), |status| status["rolloutState"] == "COMPLETED").await;
-        }
-    };
-    tokio::select! { () = admission_times(lab, &mut times) => panic!("the watch ended"), () = rollouts => {} }
-    assert_eq!(times.len(), ROLLING * SIZE);
-    times.sort_by(f64::total_cmp);
-    let transitions = lab.get("leases/fleetroll").await["spec"]["leaseTransitions"].take();
-    let (median, p99) = (times[times.len() / 2], times[times.len() * 99 / 100]);
-    println!(
-        "{ROLLING} rollouts started {gap} s apart: from ready to admitted, median {median:.0} ms and p99 {p99:.0} ms. Changes of leader: {transitions}."
-    );
-}
-
 async fn hand_over(lab: &mut Lab, signal: &str, replicas: usize) {
     let next = lab.spawn(&["--leader-elect"]).ready("/readyz").await;
     sleep(5.0).await;
@@ -104,6 +57,25 @@ async fn hand_over(lab: &mut Lab, signal: &str, replicas: usize) {
     eventually(async || holds(count(lab, "pods").await != before, "no change")).await;
 }
 
+/// Starts another operator in the place of the lab's.
+async fn restart(lab: &mut Lab, fleets: usize) {
+    let mut last = lab.operator.take().unwrap();
+    last.signal("TERM").await;
+    last.exit_code().await;
+    let start = Instant::now();
+    lab.start(&["--leader-elect"]).await;
+    let (operator, ready) = (lab.operator(), start.elapsed().as_secs_f64());
+    sleep(10.0).await;
+    let (cpu, start) = (cpu_seconds(operator.id()), Instant::now());
+    let passes = operator.metric(r#"fleetroll_passes_total{outcome="ok"}"#).await.unwrap();
+    assert!(passes >= fleets as f64);
+    println!(
+        "A new process is ready in {ready:.1} s, has been over every Fleet after {cpu:.1} s of CPU, answers a scrape in {:.2} s, and holds {:.0} MB.",
+        start.elapsed().as_secs_f64(),
+        resident_mb(operator)
+    );
+}
+
 pub async fn measure(idle: bool, many: bool) {
     let heading = format!("\n| Idle, {SIZE} Pods each | Resident | Writes in {QUIET} s | CPU |\n|---|---|---|---|");
     println!("{heading}");
@@ -113,30 +85,20 @@ pub async fn measure(idle: bool, many: bool) {
     let mut lab = Lab::without_operator().await;
     lab.start(&["--leader-elect"]).await;
     add_fleets(&lab, 0..1000).await;
+    lab.operator().get("/metrics").await.unwrap();
     at_rest("1,000 Fleets", lab.operator(), &lab.user()).await;
     if idle {
-        // The fake Pods' addresses are loopback, so this is where their probes arrive, and hang.
-        let _silent = TcpListener::bind("0.0.0.0:8080").await.unwrap();
-        lab.create(
-            "fleets",
-            &fleet(
-                "hanging",
-                &bound("1"),
-                &json!({"replicas": SIZE, "health": {"http": {"port": 8080}, "interval": "1s"}}),
-            ),
-        )
-        .await;
-        lab.until_of("hanging", |status| text(&status["rolloutStateReason"]).contains("no answer in time")).await;
-        println!();
-        roll_some(&lab, "2", 0.0).await;
-        roll_some(&lab, "3", 0.1).await;
-        hand_over(&mut lab, "TERM", SIZE + 1).await;
-        hand_over(&mut lab, "KILL", SIZE).await;
-        lab.delete("fleets/hanging").await;
+        reaction::measure(&lab).await;
     }
+    hand_over(&mut lab, "TERM", SIZE + 1).await;
+    hand_over(&mut lab, "KILL", SIZE).await;
+    restart(&mut lab, 1000).await;
     if many {
         add_fleets(&lab, 1000..10_000).await;
+        lab.operator().get("/metrics").await.unwrap();
         println!("{heading}");
         at_rest("10,000 Fleets", lab.operator(), &lab.user()).await;
+        hand_over(&mut lab, "TERM", SIZE + 1).await;
+        restart(&mut lab, 10_000).await;
     }
 }

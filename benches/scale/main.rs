@@ -11,6 +11,7 @@
 mod chart;
 mod crowd;
 mod meter;
+mod reaction;
 mod roll;
 #[path = "../../tests/support/mod.rs"]
 #[allow(dead_code, reason = "the tests use other parts of it")]

@@ -6,8 +6,8 @@ use tokio::process::Command;
 use crate::support::*;
 
 /// Linux counts CPU time in hundredths of a second.
-pub fn cpu_seconds(process: &Daemon) -> f64 {
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id())).unwrap();
+pub fn cpu_seconds(process: u32) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
     stat.rsplit(") ")
         .next()
         .unwrap()
@@ -17,6 +17,17 @@ pub fn cpu_seconds(process: &Daemon) -> f64 {
         .map(|ticks| ticks.parse::<f64>().unwrap())
         .sum::<f64>()
         / 100.0
+}
+
+/// The process of a part of the cluster, as `hack/cluster` names it.
+pub fn part(name: &str) -> u32 {
+    std::fs::read_to_string(cluster_path(&format!("{name}.pid"))).unwrap().trim().parse().unwrap()
+}
+
+pub fn percentile(values: impl IntoIterator<Item = f64>, percent: usize) -> f64 {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values[values.len() * percent / 100]
 }
 
 pub fn resident_mb(process: &Daemon) -> f64 {

@@ -6,35 +6,56 @@ use crate::{meter::*, support::*};
 
 const PODS: usize = 500;
 
+/// The machine's speed drifts, so the three that are close take turns.
+const ROUNDS: usize = 3;
+const TAGS: [&str; 3] = ["2", "3", "4"];
+
 /// Time for a rollout; the rest for each Pod.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Cost {
     pub seconds: f64,
     pub writes: f64,
     pub cpu_ms: f64,
+    api_server_ms: f64,
+    /// etcd and kwok.
+    others_ms: f64,
 }
 
-/// The median of each figure over `tags`, after a first release that is not measured.
-async fn median(size: usize, tags: &[&str], process: Option<&Daemon>, user: &str, release: impl AsyncFn(&str)) -> Cost {
+fn median(costs: &[Cost]) -> Cost {
+    let of = |figure: fn(&Cost) -> f64| percentile(costs.iter().map(figure), 50);
+    Cost {
+        seconds: of(|cost| cost.seconds),
+        writes: of(|cost| cost.writes),
+        cpu_ms: of(|cost| cost.cpu_ms),
+        api_server_ms: of(|cost| cost.api_server_ms),
+        others_ms: of(|cost| cost.others_ms),
+    }
+}
+
+/// One for each of `tags`, after a first release that is not measured.
+async fn costs(
+    size: usize,
+    tags: &[&str],
+    process: Option<&Daemon>,
+    user: &str,
+    release: impl AsyncFn(&str),
+) -> Vec<Cost> {
     release("1").await;
-    let (mut costs, cpu) = (Vec::new(), || process.map_or(0.0, cpu_seconds));
+    let (mut costs, cpu) = (Vec::new(), |name| cpu_seconds(part(name)));
+    let used =
+        || [process.map_or(0.0, |process| cpu_seconds(process.id())), cpu("apiserver"), cpu("etcd") + cpu("kwok")];
     for tag in tags {
         sleep(2.0).await;
-        let (writes, used, start) = (audited(user).len(), cpu(), Instant::now());
+        let (writes, before, start) = (audited(user).len(), used(), Instant::now());
         release(tag).await;
         let seconds = start.elapsed().as_secs_f64();
         sleep(1.0).await;
-        costs.push([
-            seconds,
-            (audited(user).len() - writes) as f64 / size as f64,
-            (cpu() - used) * 1000.0 / size as f64,
-        ]);
+        let after = used();
+        let [cpu_ms, api_server_ms, others_ms] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1000.0 / size as f64);
+        let writes = (audited(user).len() - writes) as f64 / size as f64;
+        costs.push(Cost { seconds, writes, cpu_ms, api_server_ms, others_ms });
     }
-    let [seconds, writes, cpu_ms] = [0, 1, 2].map(|figure| {
-        costs.sort_by(|a, b| a[figure].total_cmp(&b[figure]));
-        costs[costs.len() / 2][figure]
-    });
-    Cost { seconds, writes, cpu_ms }
+    costs
 }
 
 async fn put(api: &Api, kind: &str, object: &Value) -> Value {
@@ -44,10 +65,10 @@ async fn put(api: &Api, kind: &str, object: &Value) -> Value {
     }
 }
 
-/// Returns the cost, and the operator's memory afterwards.
-async fn own(size: usize, tags: &[&str], strategy: &Value) -> (Cost, f64) {
+/// Returns the costs, and the operator's memory afterwards.
+async fn own(size: usize, tags: &[&str], strategy: &Value) -> (Vec<Cost>, f64) {
     let lab = Lab::new().await;
-    let cost = median(size, tags, Some(lab.operator()), &lab.user(), async |tag| {
+    let costs = costs(size, tags, Some(lab.operator()), &lab.user(), async |tag| {
         put(&lab, "fleets", &fleet("web", &bound(tag), &json!({"replicas": size, "strategy": strategy}))).await;
         lab.completes().await;
     })
@@ -55,16 +76,16 @@ async fn own(size: usize, tags: &[&str], strategy: &Value) -> (Cost, f64) {
     assert_eq!(count(&lab, "pods").await, size);
     let memory = resident_mb(lab.operator());
     clear(&lab).await;
-    (cost, memory)
+    (costs, memory)
 }
 
 fn like_a_deployment() -> Value {
     json!({"minHealthy": "75%", "maxTotal": "125%", "maxBatchSize": "100%", "drainTime": "PT0S"})
 }
 
-async fn theirs(limited: bool, tags: &[&str]) -> Cost {
+async fn theirs(limited: bool, tags: &[&str]) -> Vec<Cost> {
     let (lab, peer) = (Lab::without_operator().await, peer(limited));
-    let cost = median(PODS, tags, Some(&peer), "peer", async |tag| {
+    let costs = costs(PODS, tags, Some(&peer), "peer", async |tag| {
         let generation = put(&lab, "deployments", &deployment("web", PODS, tag)).await["metadata"]["generation"].take();
         eventually(async || {
             let status = lab.get("deployments/web").await["status"].take();
@@ -76,13 +97,13 @@ async fn theirs(limited: bool, tags: &[&str]) -> Cost {
     .await;
     drop(peer);
     clear(&lab).await;
-    cost
+    costs
 }
 
 /// Creates and deletes, eight calls at a time, and keeps no bounds.
-async fn bare(tags: &[&str]) -> Cost {
+async fn bare_client(tags: &[&str]) -> Vec<Cost> {
     let lab = Lab::without_operator().await;
-    let cost = median(PODS, tags, None, "", async |tag| {
+    let costs = costs(PODS, tags, None, "", async |tag| {
         let (old, template) = (lab.names("pods").await, bound(tag));
         in_parallel(0..PODS, async |number| {
             lab.create(
@@ -102,41 +123,52 @@ async fn bare(tags: &[&str]) -> Cost {
     })
     .await;
     clear(&lab).await;
-    Cost { writes: 2.0, ..cost }
+    // The audit log leaves the administrator out.
+    costs.into_iter().map(|cost| Cost { writes: 2.0, ..cost }).collect()
 }
 
 pub async fn compare() -> Vec<(&'static str, Cost)> {
-    let tags = ["2", "3", "4"];
-    println!("\n| Rolling {PODS} Pods | Time | Writes a Pod | Controller CPU a Pod |\n|---|---|---|---|");
-    let mut rows = Vec::new();
-    let mut add = |name, cost: Cost| {
-        let cpu = if cost.cpu_ms > 0.0 { format!("{:.2} ms", cost.cpu_ms) } else { String::new() };
-        println!("| {name} | {:.1} s | {:.2} | {cpu} |", cost.seconds, cost.writes);
-        rows.push((name, cost));
-        cost
-    };
-    let limited = add("Deployment, default rate limit", theirs(true, &tags[..1]).await);
-    let lifted = add("Deployment, limit lifted", theirs(false, &tags).await);
-    let fleet = add("Fleet, the same bounds", own(PODS, &tags, &like_a_deployment()).await.0);
-    let bare = add("A bare client, no bounds", bare(&tags).await);
-    add("Fleet, default settings", own(PODS, &tags[..1], &json!({})).await.0);
+    let (mut lifted, mut fleet, mut bare) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        lifted.extend(theirs(false, &TAGS).await);
+        fleet.extend(own(PODS, &TAGS, &like_a_deployment()).await.0);
+        bare.extend(bare_client(&TAGS).await);
+    }
+    let rows = [
+        ("Deployment, default rate limit", theirs(true, &TAGS[..1]).await),
+        ("Deployment, limit lifted", lifted),
+        ("Fleet, the same bounds", fleet),
+        ("A bare client, no bounds", bare),
+        ("Fleet, default settings", own(PODS, &TAGS[..1], &json!({})).await.0),
+    ];
+    println!(
+        "\n| Rolling {PODS} Pods | Time (range) | Writes a Pod | CPU a Pod: controller | API server | etcd and kwok |"
+    );
+    println!("|---|---|---|---|---|---|");
+    let rows = rows.map(|(name, costs)| {
+        let cost @ Cost { seconds, writes, cpu_ms, api_server_ms, others_ms } = median(&costs);
+        let [least, most] = [0, 99].map(|percent| percentile(costs.iter().map(|cost| cost.seconds), percent));
+        let range = if costs.len() > 1 { format!(" ({least:.1}–{most:.1})") } else { String::new() };
+        let cpu = if cpu_ms > 0.0 { format!("{cpu_ms:.2} ms") } else { String::new() };
+        println!(
+            "| {name} | {seconds:.1} s{range} | {writes:.2} | {cpu} | {api_server_ms:.1} ms | {others_ms:.1} ms |"
+        );
+        (name, cost)
+    });
+    let [limited, lifted, fleet, bare, _] = rows.map(|(_, cost)| cost);
     let [a, b, c] = [limited, lifted, bare].map(|other| fleet.seconds / other.seconds);
     println!("\nTime: {a:.2} of the limited Deployment's, {b:.2} of the unlimited one's, {c:.2} of the bare client's.");
-    println!(
-        "CPU: {:.2} of the limited Deployment's, {:.2} of the unlimited one's.",
-        fleet.cpu_ms / limited.cpu_ms,
-        fleet.cpu_ms / lifted.cpu_ms
-    );
-    rows
+    let [a, b] = [limited, lifted].map(|other| fleet.cpu_ms / other.cpu_ms);
+    println!("CPU: {a:.2} of the limited Deployment's, {b:.2} of the unlimited one's.");
+    rows.into()
 }
 
 pub async fn grow() {
     println!("\n| One Fleet | Time a Pod | Writes a Pod | CPU a Pod | Resident |\n|---|---|---|---|---|");
     for size in [PODS, 10 * PODS] {
-        let (Cost { seconds, writes, cpu_ms }, memory) = own(size, &["2"], &like_a_deployment()).await;
-        println!(
-            "| {size} Pods | {:.1} ms | {writes:.2} | {cpu_ms:.2} ms | {memory:.0} MB |",
-            seconds * 1000.0 / size as f64
-        );
+        let (costs, memory) = own(size, &TAGS, &like_a_deployment()).await;
+        let Cost { seconds, writes, cpu_ms, .. } = median(&costs);
+        let time = seconds * 1000.0 / size as f64;
+        println!("| {size} Pods | {time:.1} ms | {writes:.2} | {cpu_ms:.2} ms | {memory:.0} MB |");
     }
 }
