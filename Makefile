@@ -1,5 +1,5 @@
-.PHONY: demo demo-ec2 shell image test test-unit test-pods test-ec2 test-chart test-fault-sample test-faults test-install
-.PHONY: fuzz bench bench-traffic lint generate binary
+.PHONY: demo demo-ec2 shell image test test-unit test-pods test-ec2 test-chart test-upgrade test-fault-sample
+.PHONY: test-faults test-install fuzz bench bench-traffic samples lint generate binary
 .NOTPARALLEL:
 
 TARGET = $(or $(CARGO_TARGET_DIR),target)
@@ -26,7 +26,7 @@ image:
 	cargo build $(ALL) --release
 	hack/image $(TARGET)/release/fleetroll $(TARGET)/fleetroll-image.tar
 
-test: test-unit test-pods test-ec2 test-chart test-fault-sample
+test: test-unit test-pods test-ec2 test-chart test-upgrade test-fault-sample
 
 test-unit:
 	cargo test $(ALL)
@@ -42,6 +42,9 @@ test-ec2:
 test-chart:
 	hack/setup helm prometheus
 	WITHOUT_CRD=1 $(call e2e,real hack/shell $(BINARY)) install::
+
+test-upgrade:
+	$(call e2e,fake) upgrade::
 
 test-fault-sample:
 	hack/setup faketime
@@ -62,6 +65,10 @@ bench:
 bench-traffic:
 	cargo bench $(ALL) $(call on,real) --bench traffic
 
+# For a change to what is stored: make samples FORMAT=2
+samples:
+	cargo test $(ALL) $(call on,fake) --test record-samples -- $(FORMAT)
+
 # By way of the tests, so that the dependencies are built with one set of features.
 binary:
 	cargo test $(ALL) --no-run
@@ -73,5 +80,5 @@ lint: binary
 	hack/generate $(BINARY) --check
 	hack/lint
 	cargo fmt --check
-	cargo clippy $(ALL) --all-targets --test e2e --test demo-ec2 -- -D warnings
+	cargo clippy $(ALL) --all-targets --test e2e --test demo-ec2 --test record-samples -- -D warnings
 	cargo clippy --locked --all-targets --test e2e -- -D warnings

@@ -10,3 +10,4 @@ mod pods;
 #[path = "../support/mod.rs"]
 #[allow(dead_code, reason = "the benchmarks use other parts of it")]
 mod support;
+mod upgrade;

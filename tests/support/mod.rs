@@ -7,6 +7,7 @@ mod load;
 mod process;
 mod prometheus;
 pub mod proxy;
+pub mod sample;
 pub mod site;
 mod witness;
 

@@ -32,6 +32,11 @@ pub fn ec2_fleet(name: &str, spec: &Value) -> Value {
     )
 }
 
+/// The part of a spec that has this version of the app installed by a command.
+pub fn deploying(version: &str) -> Value {
+    json!({"ec2": {"deploy": {"document": "deploy-web", "parameters": {"version": [version]}}}})
+}
+
 impl Site {
     /// The group is up and has given its consent. There is no Fleet yet.
     pub async fn bare(group: Group, servers: bool) -> Self {

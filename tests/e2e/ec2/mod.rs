@@ -7,7 +7,3 @@ mod moto;
 mod strategies;
 
 use crate::support::{cloud::*, site::*, *};
-
-fn deploying(version: &str) -> Value {
-    json!({"ec2": {"deploy": {"document": "deploy-web", "parameters": {"version": [version]}}}})
-}

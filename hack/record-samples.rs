@@ -1,0 +1,66 @@
+//! Has the operator store Fleets in every stage of a rollout, and keeps them as a sample. `make samples FORMAT=N`.
+
+#![allow(clippy::unwrap_used, clippy::wildcard_imports, reason = "all of this is test code")]
+
+#[path = "../tests/support/mod.rs"]
+#[allow(dead_code, reason = "the tests use other parts of it")]
+mod support;
+
+use futures::future::join_all;
+use support::{cloud::*, site::*, *};
+
+async fn pods(format: &str) {
+    let mut lab = Lab::new().await;
+    let fleets = [
+        ("idle", "2", json!({"drainTime": "PT0S"}), "is rolled out"),
+        ("draining", "2", json!({"maxBatchSize": 2, "maxTotal": 6, "drainTime": "1h"}), "to drain"),
+        ("in-place", "2", json!({"type": "InPlace", "minHealthy": 2, "checkpoints": [{"percent": 50}]}), "checkpoint"),
+        ("baking", "2", json!({"type": "BlueGreen", "bakeTime": "1h"}), "baking"),
+        ("failed", "crash", json!({"type": "Immutable"}), "Rolled back"),
+    ];
+    join_all(fleets.map(async |(name, tag, strategy, words)| {
+        lab.create("fleets", &fleet(name, &bound("1"), &json!({"replicas": 4}))).await;
+        lab.until_of(name, |status| status["rolloutState"] == "COMPLETED").await;
+        lab.patch(
+            &format!("fleets/{name}"),
+            &json!({"spec": {"pods": {"template": bound(tag)}, "strategy": strategy}}),
+        )
+        .await;
+        lab.until_of(name, |status| text(&status["rolloutStateReason"]).contains(words)).await;
+    }))
+    .await;
+    // For the default drainTime, and a last status.
+    sleep(8.0).await;
+    lab.stop().await;
+    sample::record(&lab, format, "pods", json!({})).await;
+}
+
+async fn ec2(format: &str) {
+    let in_place = merged(deploying("a"), &json!({"strategy": {"type": "InPlace", "minHealthy": 2}}));
+    let mut site = Site::bare(Group::sized(2, 4, 4), false).await.adopt(&in_place).await;
+    site.edit(&deploying("b")).await;
+    site.completes().await;
+    site.edit(&json!({"strategy": {"type": "Rolling", "minHealthy": null, "checkpoints": [{"percent": 50}]}})).await;
+    site.publish(Version::GOOD).await;
+    site.until(|status| text(&status["rolloutStateReason"]).contains("checkpoint") && status["leaving"].is_null())
+        .await;
+    site.cloud.until(|web| web.existing() == 4).await;
+    sleep(3.0).await;
+    site.lab.stop().await;
+    let web = site.cloud.web().clone();
+    let describe = |machine: &Machine| json!({"id": machine.id, "version": machine.number, "app": machine.answer(), "tags": machine.tags});
+    let instances: Vec<_> = web.having(Phase::InService).map(describe).collect();
+    sample::record(
+        &site,
+        format,
+        "ec2",
+        json!({"group": {"settings": web.settings(), "version": web.version, "instances": instances}}),
+    )
+    .await;
+}
+
+#[tokio::main]
+async fn main() {
+    let format = std::env::args().nth(1).expect("give the format's number: make samples FORMAT=2");
+    tokio::join!(pods(&format), ec2(&format));
+}

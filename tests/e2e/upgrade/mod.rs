@@ -1,0 +1,43 @@
+//! This build takes over from each earlier one, from samples of what that one stored in mid-rollout.
+
+#[cfg(feature = "aws")]
+mod ec2;
+mod pods;
+
+use crate::support::*;
+
+/// A later release may add fields, and must lose none.
+#[track_caller]
+fn assert_within(part: &Value, whole: &Value, path: &str) {
+    match part {
+        Value::Object(fields) => {
+            fields.iter().for_each(|(name, value)| assert_within(value, &whole[name], &format!("{path}.{name}")));
+        }
+        Value::Array(values) => {
+            assert_eq!(values.len(), items(whole).len(), "{path}");
+            values
+                .iter()
+                .zip(items(whole))
+                .for_each(|(value, found)| assert_within(value, found, &format!("{path}[]")));
+        }
+        _ => assert_eq!(part, whole, "{path}"),
+    }
+}
+
+/// Restores a sample, and has an operator write each status anew. Only its wording and versions may change: the
+/// revisions in it are pinned with the rest.
+async fn take_over(lab: &mut Lab, sample: &Value) {
+    sample::restore(lab, sample).await;
+    lab.start(&[]).await;
+    for stored in items(&sample["fleets"]) {
+        let name = text(&stored["metadata"]["name"]);
+        let fleet = lab.patch(&format!("fleets/{name}"), &json!({"spec": {"revisionHistoryLimit": 9}})).await;
+        assert_within(&stored["spec"], &fleet["spec"], name);
+        let passing =
+            json!({"observedGeneration": null, "podsVersion": null, "rolloutStateReason": null, "conditions": null});
+        assert_within(&merged(stored["status"].clone(), &passing), &lab.until_of(name, |_| true).await, name);
+    }
+    sleep(2.0).await;
+    let writes = lab.writes();
+    assert!(writes.iter().all(|write| write == "update fleets status"), "{writes:?}");
+}

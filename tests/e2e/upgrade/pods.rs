@@ -1,0 +1,38 @@
+//! Pod fleets.
+
+use super::*;
+
+#[tokio::test]
+async fn stored_pod_fleets_open_whole_roll_nothing_and_go_on() {
+    for format in sample::formats() {
+        let mut lab = Lab::without_operator().await;
+        let sample = sample::read(&lab, &format, "pods");
+        take_over(&mut lab, &sample).await;
+
+        lab.cli("undo idle").await.ok();
+        lab.cli("promote in-place").await.ok();
+        lab.cli("abort baking").await.ok();
+        assert_contains(&lab.cli("logs failed").await.ok(), "failed-");
+        lab.patch("fleets/draining", &json!({"spec": {"strategy": {"drainTime": "1s"}}})).await;
+        lab.patch("fleets/failed", &json!({"spec": {"replicas": 5}})).await;
+        // Each with how many of its Pods the sample has too.
+        for (name, state, rollout, tag, size, kept) in [
+            ("idle", "COMPLETED", 3, "1", 4, 0),
+            ("draining", "COMPLETED", 2, "2", 4, 2),
+            ("in-place", "COMPLETED", 2, "2", 4, 4),
+            ("baking", "FAILED", 2, "1", 4, 4),
+            ("failed", "FAILED", 2, "1", 5, 4),
+        ] {
+            let ended =
+                |status: &Value| status["rolloutState"] == state && status["rollback"]["state"] != "IN_PROGRESS";
+            let status = lab.until_of(name, |status| ended(status) && status["healthyReplicas"] == size).await;
+            let mut pods = lab.serving(tag).await;
+            pods.retain(|pod| pod.starts_with(name));
+            let is_stored =
+                |pod: &&String| items(&sample["pods"]).iter().any(|stored| stored["metadata"]["name"] == **pod);
+            let found = (status["rollout"]["id"].as_u64(), pods.len(), pods.iter().filter(is_stored).count());
+            assert_eq!(found, (Some(rollout), size, kept), "{name} in format {format}");
+        }
+        lab.settles_at(21).await;
+    }
+}
