@@ -40,6 +40,7 @@ fn what_cannot_be_read_is_refused_with_the_cause() {
         fleetroll(command, b"a: 1\n# caf\xe9\n").fails(2, "line 2 is not UTF-8 text; save the file as UTF-8");
         fleetroll(command, vec![b'#'; (8 << 20) + 1]).fails(2, "over 8 MiB");
         fleetroll(command, "[".repeat(100_000)).fails(2, "too deeply nested or aliased");
+        fleetroll(command, "a: [1\nb: 2\n").fails(2, "not valid YAML or JSON: ");
         fleetroll(command, &laughs).fails(2, "too deeply nested or aliased");
     }
 }

@@ -7,7 +7,7 @@ use serde::{
     de::{MapAccess, SeqAccess, Visitor},
 };
 use serde_json::{Value, json};
-use serde_saphyr::{Spanned, Tagged};
+use serde_saphyr::{Error, ExternalMessageSource, Spanned, Tagged, granit_parser::ErrorKind};
 
 use crate::api::Step;
 
@@ -27,11 +27,24 @@ pub fn parse(text: &str) -> Result<Vec<Node>, (Option<u64>, String)> {
     let options = serde_saphyr::options! { with_snippet: false, legacy_octal_numbers: true };
     serde_saphyr::from_multiple_with_options(text, options).map_err(|error| {
         let why = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
-        (
-            error.location().map(|location| location.line()),
-            format!("not valid YAML or JSON, or too deeply nested or aliased: {why}"),
-        )
+        let what =
+            if is_over_budget(&error) { "too deeply nested or aliased, or too long" } else { "not valid YAML or JSON" };
+        (error.location().map(|location| location.line()), format!("{what}: {why}"))
     })
+}
+
+fn is_over_budget(error: &Error) -> bool {
+    match error {
+        Error::AliasError { error, .. } => is_over_budget(error),
+        Error::ExternalMessage { source, .. } => {
+            matches!(&**source, ExternalMessageSource::Parser(error) if matches!(error.kind(), ErrorKind::RecursionLimitExceeded))
+        }
+        Error::Budget { .. }
+        | Error::AliasReplayLimitExceeded { .. }
+        | Error::AliasExpansionLimitExceeded { .. }
+        | Error::AliasReplayStackDepthExceeded { .. } => true,
+        _ => false,
+    }
 }
 
 impl Node {
