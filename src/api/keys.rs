@@ -29,3 +29,10 @@ pub const CANCEL: &str = "fleetroll.dev/cancel";
 pub const RETRY: &str = "fleetroll.dev/retry";
 /// Fleet annotation: any new value replaces every instance.
 pub const REFRESH: &str = "fleetroll.dev/refresh";
+
+/// Reads the value of `SERIAL`. JSON's readers lose the last digits of larger numbers.
+pub fn serial(text: &str) -> Option<u64> {
+    text.parse().ok().filter(|serial| *serial < SERIALS)
+}
+
+pub const SERIALS: u64 = 1 << 53;

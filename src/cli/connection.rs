@@ -27,7 +27,7 @@ pub struct Session {
 
 impl Session {
     pub fn api<K: kube::Resource<Scope = k8s_openapi::NamespaceResourceScope, DynamicType = ()>>(&self) -> Api<K> {
-        Api::namespaced(self.kubernetes.client.clone(), &self.namespace)
+        self.kubernetes.api(self.namespace.as_str())
     }
 
     pub async fn get(&self, name: &str) -> Result<Fleet, Error> {

@@ -27,11 +27,10 @@ pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
         eprintln!("No rollout of {} has ended yet.", fleet.name_text());
     }
     let row = |Record { id, revision, outcome, reason, started_at, finished_at }: &Record| {
-        let outcome = format!("{outcome:?}").to_uppercase();
         [
             id.to_string(),
             revision.clone(),
-            outcome,
+            outcome.to_string(),
             format!("{started_at:.0}"),
             span(*started_at, *finished_at),
             reason.clone(),

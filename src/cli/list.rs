@@ -23,7 +23,7 @@ pub struct Args {
 pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
     let session = connection.session().await?;
     let api: Api<DeserializeGuard<Fleet>> =
-        if args.all_namespaces { Api::all(session.kubernetes.client.clone()) } else { session.api() };
+        if args.all_namespaces { session.kubernetes.api(None) } else { session.api() };
     let params = ListParams { label_selector: args.selector.clone(), ..ListParams::default() };
     let mut fleets = Vec::new();
     for DeserializeGuard(fleet) in session.kubernetes.call("list", "fleets", api.list(&params)).await? {

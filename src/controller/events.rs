@@ -38,7 +38,7 @@ pub fn publish(operator: &Operator, fleet: &Fleet, planned: &[Event]) {
         return;
     }
     let kubernetes = operator.kubernetes.clone();
-    let api: Api<events::Event> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
+    let api: Api<events::Event> = kubernetes.api(fleet.namespace_name());
     operator.errands.spawn(async move {
         for object in objects {
             if let Err(error) = kubernetes.call("create", "events", api.create(&PostParams::default(), &object)).await {

@@ -1,6 +1,7 @@
 //! The operator: watch, observe, plan, store status, act.
 
 mod config;
+mod contain;
 mod events;
 mod leader;
 mod notifications;
@@ -18,17 +19,21 @@ use std::{
 };
 
 use futures::future::join_all;
-use kube::Client;
+use kube::{Client, core::DeserializeGuard};
 use tokio::net::TcpListener;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 pub use self::config::Config;
 use self::{leader::Lease, notifications::Courier, scope::Scope};
 use crate::{
+    api::Fleet,
     health::Sources,
     provider::{Kubernetes, ec2::Regions},
     telemetry::{self, Metrics},
 };
+
+/// One Fleet that cannot be decoded must not break the watch of all.
+type Guarded = DeserializeGuard<Fleet>;
 
 /// How long passes under way may take to end. Cutting one short is safe, only untidy.
 const STOPPING_TIME: Duration = Duration::from_secs(5);

@@ -50,9 +50,7 @@ pub async fn check(kubernetes: &Kubernetes, options: &Options) -> Result<(), Str
         ));
     }
 
-    let client = kubernetes.client.clone();
-    let fleets: Api<Fleet> =
-        namespaces[0].map_or_else(|| Api::all(client.clone()), |namespace| Api::namespaced(client.clone(), namespace));
+    let fleets: Api<Fleet> = kubernetes.api(namespaces[0].map(String::as_str));
     let params = ListParams { label_selector: options.selector.clone(), limit: Some(1), ..ListParams::default() };
     match kubernetes.call("list", "fleets", fleets.list_metadata(&params)).await {
         Ok(_) => Ok(()),

@@ -3,18 +3,16 @@
 use std::{
     collections::HashMap,
     convert::Infallible,
-    panic::AssertUnwindSafe,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering},
     },
-    time::{Duration, Instant},
+    time::Instant,
 };
 
-use futures::{FutureExt, StreamExt, TryStreamExt, future::ready};
+use futures::{StreamExt, TryStreamExt, future::ready};
 use kube::{
     Api, Resource, ResourceExt,
-    core::DeserializeGuard,
     runtime::{
         Controller, WatchStreamExt,
         controller::{self, Action},
@@ -27,24 +25,20 @@ use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use tracing::Instrument;
 
 use super::{
-    Operator,
+    Guarded, Operator,
+    contain::contain,
     notifications::Outbox,
     pass::{self, Memory, Platform},
     queue::Queue,
     store,
 };
 use crate::{
-    api::{self, Fleet},
+    api,
     health::Monitor,
-    provider::{Error, Place, ec2::Ec2, pods},
+    provider::{Place, ec2::Ec2, pods},
 };
 
-/// One Fleet that cannot be decoded must not break the watch of all.
-pub type Guarded = DeserializeGuard<Fleet>;
-
 const MOST_PASSES: u16 = 128;
-const FIRST_RETRY: Duration = Duration::from_millis(50);
-const LAST_RETRY: Duration = Duration::from_secs(30);
 
 pub struct Scope {
     operator: Arc<Operator>,
@@ -71,9 +65,7 @@ impl Scope {
         selector: Option<&str>,
         stop: CancellationToken,
     ) -> (Arc<Self>, impl Future<Output = ()> + use<>) {
-        let client = operator.kubernetes.client.clone();
-        let api: Api<Guarded> =
-            namespace.as_ref().map_or_else(|| Api::all(client.clone()), |name| Api::namespaced(client.clone(), name));
+        let api: Api<Guarded> = operator.kubernetes.api(namespace.as_deref());
         let ((fleets, writer), (queue, news)) = (reflector::store(), Queue::new(operator.metrics.clone()));
         let scope = Arc::new(Self {
             operator,
@@ -225,49 +217,11 @@ fn key(fleet: &Guarded) -> ObjectRef<Guarded> {
     ObjectRef::new(&fleet.name_any()).within(&fleet.namespace().unwrap_or_default())
 }
 
-/// Runs a pass so that nothing in it can reach another Fleet. Returns how it ended, and when to make the next.
-async fn contain(
-    pass: impl Future<Output = Result<Option<Duration>, Error>>,
-    failures: &mut u32,
-) -> (&'static str, Option<Duration>) {
-    let result = AssertUnwindSafe(pass).catch_unwind().await;
-    let delay = FIRST_RETRY.saturating_mul(1 << (*failures).min(16)).min(LAST_RETRY);
-    *failures = if matches!(result, Ok(Ok(_))) { 0 } else { failures.saturating_add(1) };
-    match result {
-        Ok(Ok(again)) => ("ok", again),
-        Ok(Err(error)) if error.is_outdated() => {
-            tracing::debug!(%error, "something changed during the pass");
-            ("conflict", Some(delay))
-        }
-        Ok(Err(error)) => {
-            tracing::warn!(%error, retry_in = ?delay, "the pass failed");
-            ("error", Some(delay))
-        }
-        Err(_) => {
-            tracing::error!(retry_in = ?LAST_RETRY, "the pass panicked, which is a bug; other Fleets are not affected");
-            ("panic", Some(LAST_RETRY))
-        }
-    }
-}
-
 /// Drops what is large and never read.
 fn slim(fleet: &mut Guarded) {
     let metadata = fleet.meta_mut();
     metadata.managed_fields = None;
     if let Some(annotations) = &mut metadata.annotations {
         annotations.retain(|key, _| key.starts_with("fleetroll.dev/"));
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test]
-    async fn a_panic_ends_only_its_own_pass_and_errors_back_off() {
-        let mut failures = 0;
-        assert_eq!(contain(async { panic!("a bug") }, &mut failures).await, ("panic", Some(LAST_RETRY)));
-        assert_eq!(contain(async { Err(Error::NotLeader) }, &mut failures).await, ("error", Some(FIRST_RETRY * 2)));
-        assert_eq!((contain(async { Ok(None) }, &mut failures).await, failures), (("ok", None), 0));
     }
 }

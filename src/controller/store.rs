@@ -1,25 +1,18 @@
 //! The writes to a Fleet. Each carries the resourceVersion that was planned from.
 
 use kube::{
-    Api, Resource,
+    Resource,
     api::{ObjectMeta, Patch, PatchParams, PostParams},
     core::{Request, error_boundary::InvalidObject},
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Operator;
+use super::{Guarded, Operator};
 use crate::{
     api::{Fleet, FleetStatus, clip, keys},
     provider::Error,
 };
-
-fn api<K: Resource<Scope = k8s_openapi::NamespaceResourceScope, DynamicType = ()>>(
-    operator: &Operator,
-    metadata: &ObjectMeta,
-) -> Api<K> {
-    Api::namespaced(operator.kubernetes.client.clone(), metadata.namespace.as_deref().unwrap_or_default())
-}
 
 /// Returns the Fleet as it now is.
 pub async fn status(operator: &Operator, fleet: &Fleet, status: FleetStatus) -> Result<Box<Fleet>, Error> {
@@ -56,7 +49,7 @@ pub async fn status(operator: &Operator, fleet: &Fleet, status: FleetStatus) -> 
 
 /// Fails unless the Fleet is still as it was planned from. A write of status proves as much by itself.
 pub async fn confirm(operator: &Operator, fleet: &Fleet) -> Result<(), Error> {
-    let api = api::<Fleet>(operator, &fleet.metadata);
+    let api = operator.kubernetes.api::<Fleet>(fleet.namespace_name());
     let present = operator.kubernetes.call("get", "fleets", api.get_metadata(fleet.name_text())).await?;
     if present.metadata.resource_version == fleet.metadata.resource_version { Ok(()) } else { Err(Error::Outdated) }
 }
@@ -67,7 +60,7 @@ pub async fn fill_in_replicas(operator: &Operator, fleet: &Fleet, size: u32) -> 
         json!({"metadata": {"resourceVersion": fleet.metadata.resource_version}, "spec": {"replicas": size}}),
     );
     let (api, params) = (
-        api::<Fleet>(operator, &fleet.metadata),
+        operator.kubernetes.api::<Fleet>(fleet.namespace_name()),
         PatchParams { field_manager: Some("fleetroll".into()), ..PatchParams::default() },
     );
     operator.kubernetes.call("patch", "fleets", api.patch(fleet.name_text(), &params, &patch)).await.map(Box::new)
@@ -95,7 +88,10 @@ pub async fn report_undecodable(
         "conditions": [condition("Ready", "False"), condition("Stalled", "True")],
     });
     let patch = Patch::Merge(json!({"metadata": {"resourceVersion": metadata.resource_version}, "status": status}));
-    let (api, name) = (api::<super::scope::Guarded>(operator, metadata), metadata.name.as_deref().unwrap_or_default());
+    let (api, name) = (
+        operator.kubernetes.api::<Guarded>(metadata.namespace.as_deref()),
+        metadata.name.as_deref().unwrap_or_default(),
+    );
     operator
         .kubernetes
         .call("patch", "fleets/status", api.patch_status(name, &PatchParams::default(), &patch))
@@ -115,7 +111,7 @@ pub async fn set_finalizer(operator: &Operator, fleet: &Fleet, wanted: bool) -> 
     let patch = Patch::Merge(
         json!({"metadata": {"resourceVersion": fleet.metadata.resource_version, "finalizers": finalizers}}),
     );
-    let api = api::<Fleet>(operator, &fleet.metadata);
+    let api = operator.kubernetes.api::<Fleet>(fleet.namespace_name());
     operator
         .kubernetes
         .call("patch", "fleets", api.patch(fleet.name_text(), &PatchParams::default(), &patch))

@@ -45,7 +45,20 @@ fn escape(value: &str, quote: char, regex: bool) -> Option<String> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    proptest! {
+        #[test]
+        fn no_text_ends_the_string_that_it_stands_in(query in "([\"'`\\\\$#\n é]|=~|\\$a){0,12}", value in "[\"'`\\\\\n}é]{0,6}") {
+            if let Ok(rendered) = render(&query, &[("a", "")]) {
+                prop_assert!(rendered.len() <= query.len());
+            }
+            let rendered = render(r#""$a""#, &[("a", &value)]).unwrap();
+            prop_assert_eq!(serde_json::from_str::<String>(&rendered).unwrap(), value);
+        }
+    }
 
     #[test]
     fn values_are_escaped_for_where_they_stand() {

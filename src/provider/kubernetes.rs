@@ -2,7 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
-use kube::{Client, core::Status};
+use k8s_openapi::NamespaceResourceScope;
+use kube::{Api, Client, Resource, core::Status};
 use parking_lot::Mutex;
 use tokio::{
     sync::Semaphore,
@@ -81,6 +82,18 @@ impl Kubernetes {
                 quiet_until,
                 leads_until,
             }),
+        }
+    }
+
+    /// For one namespace, or with `None` for all.
+    pub fn api<'a, K>(&self, namespace: impl Into<Option<&'a str>>) -> Api<K>
+    where
+        K: Resource<Scope = NamespaceResourceScope, DynamicType = ()>,
+    {
+        let client = self.client.clone();
+        match namespace.into() {
+            Some(namespace) => Api::namespaced(client, namespace),
+            None => Api::all(client),
         }
     }
 

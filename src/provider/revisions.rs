@@ -21,7 +21,7 @@ use crate::api::{Fleet, FleetStatus, keys};
 pub struct Revisions(BTreeMap<String, Arc<Value>>);
 
 fn api(kubernetes: &Kubernetes, fleet: &Fleet) -> Api<ControllerRevision> {
-    Api::namespaced(kubernetes.client.clone(), fleet.namespace_name())
+    kubernetes.api(fleet.namespace_name())
 }
 
 pub fn name(fleet: &Fleet, revision: &str) -> String {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use futures::future::join_all;
 use k8s_openapi::{ByteString, api::core::v1::Secret};
 use kube::{
     Api,
@@ -9,13 +10,16 @@ use kube::{
 };
 
 use super::{Error, Kubernetes};
-use crate::{api::Fleet, rollout::LogState};
+use crate::{
+    api::{Fleet, FleetStatus},
+    rollout::{Action, LogState},
+};
 
 /// For each instance. Twenty of these stay well under a Secret's limit of 1 MiB.
 pub const MOST_BYTES: usize = 32 * 1024;
 
 fn place(kubernetes: &Kubernetes, fleet: &Fleet, rollout: u64) -> (Api<Secret>, String) {
-    (Api::namespaced(kubernetes.client.clone(), fleet.namespace_name()), fleet.child_name("logs", rollout))
+    (kubernetes.api(fleet.namespace_name()), fleet.child_name("logs", rollout))
 }
 
 /// The end of a log is the part that tells why it ended.
@@ -23,7 +27,39 @@ pub fn tail(text: &str, bytes: usize) -> &str {
     &text[text.ceil_char_boundary(text.len().saturating_sub(bytes))..]
 }
 
-pub async fn save(
+/// What has become of one Fleet's logs since its status was stored, by rollout.
+#[derive(Default)]
+pub struct LogStates(BTreeMap<u64, LogState>);
+
+impl LogStates {
+    /// Those that `status` has yet to be done with.
+    pub fn observe(&mut self, status: &FleetStatus) -> BTreeMap<u64, LogState> {
+        self.0.retain(|rollout, _| status.saved_logs.iter().any(|logs| logs.rollout == *rollout));
+        self.0.clone()
+    }
+
+    /// Returns whether the action is one on logs. `read` gives those of an instance.
+    pub async fn carry_out<'a, F: Future<Output = String>>(
+        &mut self,
+        kubernetes: &Kubernetes,
+        fleet: &Fleet,
+        action: &'a Action,
+        read: impl Fn(&'a str) -> F,
+    ) -> Result<bool, Error> {
+        let (rollout, state) = match action {
+            Action::SaveLogs { rollout, instances } => {
+                let logs = join_all(instances.iter().map(|id| read(id))).await;
+                (rollout, save(kubernetes, fleet, *rollout, instances.iter().cloned().zip(logs).collect()).await?)
+            }
+            Action::DeleteLogs { rollout } => (rollout, delete(kubernetes, fleet, *rollout).await?),
+            _ => return Ok(false),
+        };
+        self.0.insert(*rollout, state);
+        Ok(true)
+    }
+}
+
+async fn save(
     kubernetes: &Kubernetes,
     fleet: &Fleet,
     rollout: u64,
@@ -45,7 +81,7 @@ pub async fn save(
     }
 }
 
-pub async fn delete(kubernetes: &Kubernetes, fleet: &Fleet, rollout: u64) -> Result<LogState, Error> {
+async fn delete(kubernetes: &Kubernetes, fleet: &Fleet, rollout: u64) -> Result<LogState, Error> {
     let (api, name) = place(kubernetes, fleet, rollout);
     kubernetes.call("delete", "secrets", api.delete_opt(&name, &DeleteParams::default())).await?;
     Ok(LogState::Deleted)

@@ -21,7 +21,7 @@ struct Snapshot {
     percent: u32,
     instances: [u32; 4],
     batch_since: Option<Timestamp>,
-    rollouts: BTreeMap<(&'static str, String), u32>,
+    rollouts: BTreeMap<(String, String), u32>,
     rollbacks: [u32; 2],
     counted: Endings,
 }
@@ -69,8 +69,7 @@ const FAMILIES: [(&str, &str, Series); 9] = [
         )]
     }),
     ("fleetroll_fleet_rollouts_total", "Rollouts that ended, by outcome and by the cause of a failure.", |fleet| {
-        let labels =
-            |(outcome, cause): &(&str, String)| vec![("cause", cause.clone()), ("outcome", (*outcome).to_owned())];
+        let labels = |(outcome, cause): &(String, String)| vec![("cause", cause.clone()), ("outcome", outcome.clone())];
         fleet.rollouts.iter().map(|(key, count)| (labels(key), f64::from(*count))).collect()
     }),
     ("fleetroll_fleet_rollbacks_total", "Rollbacks that ended, by outcome.", |fleet| {
@@ -112,17 +111,12 @@ impl Fleets {
         snapshot.batch_since =
             status.active_run().filter(|run| run.phase == Phase::Replacing).map(|run| run.phase_since);
 
-        snapshot.rollouts.entry(("COMPLETED", String::new())).or_default();
+        snapshot.rollouts.entry((Outcome::Completed.to_string(), String::new())).or_default();
         for record in status.history.iter().take_while(|record| before.rollout < record.id) {
             let cause: Option<Cause> = rollout.filter(|_| record.id == status.rollout_id()).and_then(|run| run.cause);
-            let outcome = match record.outcome {
-                Outcome::Completed => "COMPLETED",
-                Outcome::Failed => "FAILED",
-                Outcome::Superseded => "SUPERSEDED",
-            };
             *snapshot
                 .rollouts
-                .entry((outcome, cause.map(|cause| format!("{cause:?}")).unwrap_or_default()))
+                .entry((record.outcome.to_string(), cause.map(|cause| format!("{cause:?}")).unwrap_or_default()))
                 .or_default() += 1;
         }
         match endings.rollback.filter(|_| endings.rollback != before.rollback) {

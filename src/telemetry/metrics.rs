@@ -43,7 +43,7 @@ impl Metrics {
         register(&registry, IntGauge::with_opts(build)).set(1);
         let metrics = Self {
             fleets: Fleets::default(),
-            ready: gauge("fleetroll_ready", "1 if this process is at work, or stands by to be."),
+            ready: gauge("fleetroll_ready", "1 once this process has filled its caches, as leader or standby."),
             leader: gauge("fleetroll_leader", "1 if this process is the one that acts."),
             queue_depth: gauge("fleetroll_queue_depth", "Fleets that have news and are waiting for a pass."),
             queue_wait: histogram(

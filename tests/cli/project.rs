@@ -93,7 +93,8 @@ fn imports_point_one_way() {
         assert!(layer(&own).is_some(), "give {own} a layer");
         // In a module's own top file, this would lead to its neighbours without naming the crate.
         let is_top = file == format!("src/{own}/mod.rs") || file == format!("src/{own}.rs");
-        assert!(!(is_top && text.contains("\nuse super::")) && !text.contains("super::super::"), "{file}");
+        let climbs = text.contains("super::super::") || (is_top && text.contains("\nuse super::"));
+        assert!(!climbs, "{file}");
         for found in paths.captures_iter(&text) {
             let heads = found.get(2).map_or_else(|| heads(&found[1]), |name| vec![name.as_str().to_owned()]);
             imports.extend(heads.into_iter().filter(|head| *head != own).map(|head| (own.clone(), head)));

@@ -48,6 +48,8 @@ struct Script {
     delay: Duration,
     /// Watch events are dropped.
     deaf: bool,
+    /// Pods with this in them are never created and never answered for, and how often that has happened.
+    swallowed: Option<(String, usize)>,
     /// By path: that earlier version, and whether the next watch is to begin there.
     origins: HashMap<String, (String, bool)>,
 }
@@ -106,6 +108,15 @@ impl Proxy {
         self.shared.script.lock().armed.take().is_none()
     }
 
+    /// As an admission webhook that hangs would.
+    pub fn swallow_pods_with(&self, text: &str) {
+        self.shared.script.lock().swallowed = Some((text.into(), 0));
+    }
+
+    pub fn swallowed(&self) -> usize {
+        self.shared.script.lock().swallowed.as_ref().map_or(0, |(_, times)| *times)
+    }
+
     pub fn delay_watches(&self, seconds: u64) {
         self.shared.script.lock().delay = Duration::from_secs(seconds);
     }
@@ -158,6 +169,12 @@ impl Shared {
         Some(fault)
     }
 
+    fn swallows(&self, path: &str, body: &[u8]) -> bool {
+        let (mut script, body) = (self.script.lock(), String::from_utf8_lossy(body));
+        let found = script.swallowed.as_mut().filter(|(text, _)| path.ends_with("/pods") && body.contains(text));
+        found.map(|(_, times)| *times += 1).is_some()
+    }
+
     fn rewound(&self, path: &str, query: &str) -> String {
         let asked = query.split('&').find(|pair| pair.starts_with("resourceVersion=")).unwrap();
         let mut script = self.script.lock();
@@ -187,6 +204,7 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
         sleep(NEXT_PAGE).await;
     }
     let Ok(body) = to_bytes(body, usize::MAX).await else { return broken_reply() };
+    let fault = if shared.swallows(parts.uri.path(), &body) { Some(Fault::HangBefore) } else { fault };
     let ending = shared.ending.subscribe();
     let reply = match fault {
         Some(Fault::HangBefore | Fault::Refuse(_)) => None,

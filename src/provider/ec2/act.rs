@@ -1,7 +1,5 @@
 //! From actions and intended settings to calls.
 
-use std::collections::BTreeMap;
-
 use super::{
     Ec2, Look,
     aws::{Aws, Trouble},
@@ -17,7 +15,6 @@ use super::{
 use crate::{
     api::{Duration, Fleet, keys},
     clock,
-    provider::saved_logs,
     rollout::Action,
 };
 
@@ -52,7 +49,9 @@ impl Ec2 {
             }
         }
         self.set_in_service(aws, group, &admitted, true).await?;
-        self.keep_logs(aws, fleet, actions).await?;
+        for action in actions {
+            self.logs.carry_out(&self.kubernetes, fleet, action, |id| machines::console_output(aws, id)).await?;
+        }
 
         let is_fresh = || clock::now() < look.at + FRESH_FOR;
         if !is_fresh() {
@@ -129,26 +128,6 @@ impl Ec2 {
             (keys::SIGNAL, ""),
         ];
         self.machines.tag(aws, &updates.iter().map(|(id, _)| *id).collect::<Vec<_>>(), &tags).await
-    }
-
-    async fn keep_logs(&mut self, aws: &Aws, fleet: &Fleet, actions: &[Action]) -> Result<(), Trouble> {
-        for action in actions {
-            let (rollout, state) = match action {
-                Action::SaveLogs { rollout, instances } => {
-                    let mut logs = BTreeMap::new();
-                    for id in instances {
-                        logs.insert(id.clone(), machines::console_output(aws, id).await);
-                    }
-                    (rollout, saved_logs::save(&self.kubernetes, fleet, *rollout, logs).await?)
-                }
-                Action::DeleteLogs { rollout } => {
-                    (rollout, saved_logs::delete(&self.kubernetes, fleet, *rollout).await?)
-                }
-                _ => continue,
-            };
-            self.logs.insert(*rollout, state);
-        }
-        Ok(())
     }
 
     /// For a Fleet that is being deleted. It terminates nothing: the group removes any surplus by its own policy.

@@ -90,7 +90,7 @@ impl Look {
 
 /// The instances that the group will never register by itself. `None` while one is pending, and cannot be yet.
 pub fn unregistered<'a>(loan: &Borrowed, group: &'a Group, balancers: &Balancers) -> Option<Vec<&'a str>> {
-    if !loan.suspended.iter().any(|process| process == loan::REGISTER) {
+    if !loan.suspends(loan::REGISTER) {
         return Some(Vec::new());
     }
     let out = |id: &str| balancers.of(id).iter().any(|target| matches!(target, Target::Absent | Target::Draining));

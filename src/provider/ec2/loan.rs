@@ -19,6 +19,12 @@ pub fn needs_gate(spec: &FleetSpec) -> bool {
         || spec.ec2.as_ref().is_some_and(|ec2| ec2.deploy.is_some())
 }
 
+impl Borrowed {
+    pub fn suspends(&self, process: &str) -> bool {
+        self.suspended.iter().any(|suspended| suspended == process)
+    }
+}
+
 pub fn is_busy(status: &FleetStatus) -> bool {
     status.active_run().is_some() || !status.leaving.is_empty()
 }
@@ -78,7 +84,7 @@ pub fn renew(before: Option<&Borrowed>, group: &Group) -> Borrowed {
 pub fn suspend_for(loan: &mut Borrowed, spec: &FleetSpec, group: &Group) {
     let processes: &[&str] = if needs_gate(spec) { &[REBALANCE, REGISTER, CHECK_HEALTH] } else { &[REBALANCE] };
     for process in processes {
-        if !group.has_suspended(process) && !loan.suspended.iter().any(|own| own == process) {
+        if !group.has_suspended(process) && !loan.suspends(process) {
             loan.suspended.push((*process).into());
         }
     }

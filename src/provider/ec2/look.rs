@@ -63,7 +63,7 @@ impl Ec2 {
         let loan = status.borrowed();
         let sizing =
             if engaged || loan.is_some() || fleet.spec.replicas.is_some() { Sizing::OnLoan } else { Sizing::Platform };
-        let holds = loan.is_some_and(|loan| loan.suspended.iter().any(|process| process == loan::REGISTER));
+        let holds = loan.is_some_and(|loan| loan.suspends(loan::REGISTER));
         let gated = holds || (sizing == Sizing::OnLoan && loan::needs_gate(&fleet.spec));
         if !(gated && engaged) {
             self.deregistration_delay = None;
@@ -102,7 +102,7 @@ impl Ec2 {
                 .collect(),
             in_place_obstacles: self.in_place_obstacles(&group, &ranked),
             instances: instances.into_iter().chain(ghosts.iter().cloned()).collect(),
-            logs: self.logs.clone(),
+            logs: self.logs.observe(status),
             watching_since: self.watching_since,
             refusals,
             alarms,

@@ -41,16 +41,12 @@ impl Machine {
         self.tags.get(key).map_or("", String::as_str)
     }
 
-    fn number(&self, key: &str) -> Option<u64> {
-        self.tag(key).parse().ok().filter(|number| *number < 1 << 53)
-    }
-
     pub fn launch_serial(&self) -> Option<u64> {
-        self.number(keys::SERIAL)
+        keys::serial(self.tag(keys::SERIAL))
     }
 
     pub fn serial(&self) -> u64 {
-        self.number(keys::UPDATE).or(self.launch_serial()).unwrap_or(0)
+        keys::serial(self.tag(keys::UPDATE)).or(self.launch_serial()).unwrap_or(0)
     }
 }
 

@@ -24,7 +24,7 @@ mod shield;
 mod writes;
 mod zones;
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use jiff::Timestamp;
 
@@ -39,11 +39,13 @@ use self::{
     machines::Machines,
     recipes::Recipes,
 };
-use super::{Error, Kubernetes, Place, Provider, Release, Sight, revisions, revisions::Revisions};
+use super::{
+    Error, Kubernetes, Place, Provider, Release, Sight, revisions, revisions::Revisions, saved_logs::LogStates,
+};
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary, Requests},
     clock,
-    rollout::{Action, LogState, Obstacle, Plan},
+    rollout::{Action, Obstacle, Plan},
 };
 
 const IDLE_POLL: Duration = Duration::minutes(5);
@@ -58,7 +60,7 @@ pub struct Ec2 {
     machines: Machines,
     histories: Histories,
     doubt: Doubt,
-    logs: BTreeMap<u64, LogState>,
+    logs: LogStates,
     deregistration_delay: Option<Duration>,
     /// A write that AWS does not allow, and when to try it again.
     denied: Option<(Obstacle, Timestamp)>,
@@ -104,7 +106,7 @@ impl Ec2 {
             machines: Machines::default(),
             histories: Histories::default(),
             doubt: Doubt::default(),
-            logs: BTreeMap::new(),
+            logs: LogStates::default(),
             deregistration_delay: None,
             denied: None,
             look: None,
@@ -157,7 +159,6 @@ impl Ec2 {
 impl Provider for Ec2 {
     async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error> {
         let Some(aws) = self.begin(fleet).await? else { return Ok(Sight::NotYet) };
-        self.logs.retain(|rollout, _| fleet.status().saved_logs.iter().any(|logs| logs.rollout == *rollout));
         match Box::pin(self.look(&aws, fleet, spec(fleet)?)).await {
             Ok(Some(observed)) => Ok(Sight::Current(Box::new(observed))),
             Ok(None) => Ok(Sight::NotYet),

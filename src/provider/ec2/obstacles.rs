@@ -26,9 +26,7 @@ pub fn find(
             format!("group {name} is running an instance refresh of its own; let it end, or cancel it"),
         );
     }
-    let own = |process: &str| {
-        status.borrowed().is_some_and(|loan| loan.suspended.iter().any(|suspended| suspended == process))
-    };
+    let own = |process: &str| status.borrowed().is_some_and(|loan| loan.suspends(process));
     if let Some(process) = ["Launch", "Terminate", loan::REGISTER]
         .into_iter()
         .find(|process| group.has_suspended(process) && !own(process))

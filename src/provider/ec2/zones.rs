@@ -17,7 +17,7 @@ use crate::{
 /// Gives the misplaced instances a revision of their own, so that the planner replaces them. Returns their ids.
 pub fn mark(status: &FleetStatus, group: &Group, instances: &mut [Instance]) -> Option<Vec<String>> {
     status.active_run().filter(|run| run.phase == Phase::Finishing && run.strategy != StrategyType::InPlace)?;
-    let would_rebalance = status.borrowed()?.suspended.iter().any(|process| process == loan::REBALANCE);
+    let would_rebalance = status.borrowed()?.suspends(loan::REBALANCE);
     let stays = |instance: &&Instance| {
         instance.serves() && status.leaving.iter().all(|departure| departure.instance != instance.id)
     };

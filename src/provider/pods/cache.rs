@@ -65,9 +65,7 @@ impl Cache {
 
     /// Runs for ever. `changed` is given the namespace and name of each Fleet whose Pods change.
     pub async fn follow(&self, kubernetes: &Kubernetes, namespace: Option<&str>, changed: impl Fn(&str, &str)) {
-        let client = kubernetes.client.clone();
-        let api: Api<Pod> =
-            namespace.map_or_else(|| Api::all(client.clone()), |namespace| Api::namespaced(client.clone(), namespace));
+        let api: Api<Pod> = kubernetes.api(namespace);
         let mut events = pin!(watcher(api.clone(), watcher::Config::default().labels(keys::FLEET)).default_backoff());
         let (mut listed, mut version) = (HashMap::new(), 0);
         while let Some(event) = events.next().await {

@@ -13,7 +13,7 @@ use crate::{
 
 /// Whatever cannot be read is replaced by the reason, because the rest is still worth keeping.
 pub async fn read(kubernetes: &Kubernetes, fleet: &Fleet, name: &str) -> String {
-    let api: Api<Pod> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
+    let api: Api<Pod> = kubernetes.api(fleet.namespace_name());
     let status = match kubernetes.call("get", "pods", api.get(name)).await {
         Ok(pod) => pod.status.unwrap_or_default(),
         Err(error) => return error.to_string(),

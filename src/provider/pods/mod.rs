@@ -1,7 +1,10 @@
 //! Pods as instances.
 
+mod act;
 mod cache;
 mod fault;
+#[cfg(test)]
+mod fuzz;
 mod in_place;
 mod logs;
 mod manifest;
@@ -16,9 +19,7 @@ use std::{
     sync::Arc,
 };
 
-use futures::{StreamExt, future::join_all, stream};
 use jiff::Timestamp;
-use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 pub use self::cache::Cache;
@@ -28,16 +29,14 @@ use self::{
     writes::{Outcome, Writer},
 };
 use super::{
-    Error, Kubernetes, Place, Provider, Sight, refusals::Refusals, revisions, revisions::Revisions, saved_logs,
+    Error, Kubernetes, Place, Provider, Sight, refusals::Refusals, revisions, revisions::Revisions,
+    saved_logs::LogStates,
 };
 use crate::{
     api::{Duration, Fleet, FleetStatus, Launch, StrategyType, clip, revision_of},
     clock,
-    rollout::{Action, Admission, Instance, Life, LogState, Observation},
+    rollout::{Action, Admission, Instance, Life, Observation},
 };
-
-/// Half of what the operator allows itself, so that one large rollout leaves room for the other Fleets.
-const MOST_IN_FLIGHT: usize = 16;
 
 pub struct Pods {
     kubernetes: Kubernetes,
@@ -46,9 +45,11 @@ pub struct Pods {
     view: View,
     revisions: Revisions,
     refusals: Refusals,
+    /// One of the last writes got no answer.
+    hung: bool,
     mounts: Mounts,
     taken_serials: BTreeSet<u64>,
-    logs: BTreeMap<u64, LogState>,
+    logs: LogStates,
     /// The revision in spec, and the generation that it was worked out for.
     revision: (Option<i64>, String),
     poll_after: Option<Duration>,
@@ -75,7 +76,6 @@ impl Provider for Pods {
         let (revision, status) = (self.revision.1.clone(), fleet.status());
         self.refusals.retain(|refused| refused == revision || status.stable_revision.as_deref() == Some(refused));
         self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
-        self.logs.retain(|rollout, _| status.saved_logs.iter().any(|logs| logs.rollout == *rollout));
         if !fleet.may_start_rollout(&revision) {
             self.place.leave();
         } else if self.place.take_turn(self.kubernetes.starts()) {
@@ -103,7 +103,7 @@ impl Provider for Pods {
             in_place_obstacles: self.in_place_obstacles(fleet, &instances).await?,
             refusals: self.refusals.by_revision(),
             taken_serials: self.taken_serials.clone(),
-            logs: self.logs.clone(),
+            logs: self.logs.observe(status),
             revision,
             instances,
             ..Observation::default()
@@ -131,61 +131,7 @@ impl Provider for Pods {
     }
 
     async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
-        let mut templates = BTreeMap::new();
-        for revision in actions.iter().flat_map(|action| self.templates_for(action)).flatten().collect::<BTreeSet<_>>()
-        {
-            let found = self.template(fleet, &revision).await?;
-            templates.insert(revision, found);
-        }
-        let (kubernetes, records) = (self.kubernetes.clone(), self.view.records.clone());
-        let writer = Writer::new(&kubernetes, fleet);
-        // Once a revision has been refused, one try at a time is enough to learn when that changes.
-        let refused = Mutex::new(BTreeSet::new());
-        let at_once = if templates.keys().any(|revision| self.refusals.has(revision)) { 1 } else { MOST_IN_FLIGHT };
-        let write = async |action: &Action| {
-            let template = |revision: &String| templates.get(revision).and_then(Option::as_deref);
-            let missing = |revision: &str| {
-                let message = format!(
-                    "ControllerRevision {} has been deleted; apply that template again",
-                    revisions::name(fleet, revision)
-                );
-                Ok(Outcome::Refused { message, invalid: true })
-            };
-            let outcome = match action {
-                _ if launch_of(action).is_some_and(|launch| refused.lock().contains(&launch.revision)) => return None,
-                Action::Launch(launch) => match template(&launch.revision) {
-                    Some(template) => writer.launch(template, launch, false).await,
-                    None => missing(&launch.revision),
-                },
-                Action::Update(id, launch) => {
-                    let record = records.get(id)?;
-                    match template(&record.instance.revision).zip(template(&launch.revision)) {
-                        Some((from, to)) => writer.update(record, from, to, launch).await,
-                        None => missing(&launch.revision),
-                    }
-                }
-                Action::Admit(id) => writer.set_gate(records.get(id)?, true).await,
-                Action::Withdraw(id) => writer.set_gate(records.get(id)?, false).await,
-                Action::Terminate(id) => writer.terminate(records.get(id)?).await,
-                Action::SaveLogs { .. } | Action::DeleteLogs { .. } => return None,
-            };
-            if let (Ok(Outcome::Refused { .. }), Some(launch)) = (&outcome, launch_of(action)) {
-                refused.lock().insert(launch.revision.clone());
-            }
-            Some(outcome)
-        };
-        let writes: Vec<_> = actions.iter().map(write).collect();
-        let outcomes: Vec<_> = stream::iter(writes).buffered(at_once).collect().await;
-        let mut result = Ok(());
-        let mut noted = BTreeSet::new();
-        for (action, outcome) in actions.iter().zip(outcomes) {
-            let step = match outcome {
-                Some(outcome) => self.take_note(action, outcome, &mut noted),
-                None => self.keep_logs(fleet, action).await,
-            };
-            result = result.and(step);
-        }
-        result
+        self.carry_out(fleet, actions).await
     }
 
     fn end_pass(&mut self) -> Option<Duration> {
@@ -204,10 +150,6 @@ fn template(fleet: &Fleet) -> &Value {
     fleet.spec.pods.as_ref().map_or(&Value::Null, |pods| &pods.template)
 }
 
-fn launch_of(action: &Action) -> Option<&Launch> {
-    if let Action::Launch(launch) | Action::Update(_, launch) = action { Some(launch) } else { None }
-}
-
 impl Pods {
     pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>, place: Place) -> Self {
         Self {
@@ -217,9 +159,10 @@ impl Pods {
             view: View::default(),
             revisions: Revisions::default(),
             refusals: Refusals::default(),
+            hung: false,
             mounts: Mounts::default(),
             taken_serials: BTreeSet::new(),
-            logs: BTreeMap::new(),
+            logs: LogStates::default(),
             revision: (None, String::new()),
             poll_after: None,
             watching_since: clock::now(),
@@ -256,11 +199,6 @@ impl Pods {
         Ok(stored.map(|fragment| Box::new(fragment["pods"]["template"].clone())))
     }
 
-    fn templates_for(&self, action: &Action) -> [Option<String>; 2] {
-        let from = if let Action::Update(id, _) = action { self.view.records.get(id) } else { None };
-        [from.map(|record| record.instance.revision.clone()), launch_of(action).map(|launch| launch.revision.clone())]
-    }
-
     async fn in_place_obstacles(
         &mut self,
         fleet: &Fleet,
@@ -287,55 +225,5 @@ impl Pods {
             obstacles.extend(obstacle.map(|obstacle| (target, clip(&obstacle))));
         }
         Ok(obstacles)
-    }
-
-    fn take_note(
-        &mut self,
-        action: &Action,
-        outcome: Result<Outcome, Error>,
-        noted: &mut BTreeSet<String>,
-    ) -> Result<(), Error> {
-        match (outcome, launch_of(action)) {
-            (Ok(Outcome::Wrote(version)), launch) => {
-                self.view.wrote(version);
-                if let Some(launch) = launch.filter(|launch| !noted.contains(&launch.revision)) {
-                    self.refusals.forget(&launch.revision);
-                }
-                return Ok(());
-            }
-            (Ok(Outcome::NameTaken), Some(launch)) => drop(self.taken_serials.insert(launch.serial)),
-            (Ok(Outcome::Refused { message, invalid }), Some(launch)) if noted.insert(launch.revision.clone()) => {
-                self.refusals.note(&launch.revision, &message, invalid);
-            }
-            (Ok(_), _) => {}
-            (Err(error), _) => {
-                if error.is_unsure() || error.is_outdated() {
-                    self.view.lost_track();
-                }
-                return Err(error);
-            }
-        }
-        // No Pod has changed, so no event will bring this to the planner.
-        self.poll_after = Some(Duration::ZERO);
-        Ok(())
-    }
-
-    async fn keep_logs(&mut self, fleet: &Fleet, action: &Action) -> Result<(), Error> {
-        let kubernetes = &self.kubernetes;
-        let (rollout, state) = match action {
-            Action::SaveLogs { rollout, instances } => {
-                let logs = join_all(instances.iter().map(|name| logs::read(kubernetes, fleet, name))).await;
-                (
-                    rollout,
-                    saved_logs::save(kubernetes, fleet, *rollout, instances.iter().cloned().zip(logs).collect())
-                        .await?,
-                )
-            }
-            Action::DeleteLogs { rollout } => (rollout, saved_logs::delete(kubernetes, fleet, *rollout).await?),
-            _ => return Ok(()),
-        };
-        self.logs.insert(*rollout, state);
-        self.poll_after = Some(Duration::ZERO);
-        Ok(())
     }
 }

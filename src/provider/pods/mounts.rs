@@ -34,7 +34,7 @@ impl Mounts {
             return;
         }
         self.looked_at = now;
-        let api: Api<Event> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
+        let api: Api<Event> = kubernetes.api(fleet.namespace_name());
         let params = ListParams::default().fields("reason=FailedMount,involvedObject.kind=Pod");
         // Events are best effort. Without them, the batch times out instead.
         let events =

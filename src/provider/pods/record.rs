@@ -37,12 +37,8 @@ impl Record {
     pub fn new(pod: &Pod, previous: Option<&Self>, now: Timestamp) -> Self {
         let uid = pod.metadata.uid.clone().unwrap_or_default();
         let update = Update::of(pod);
-        let launch_serial = pod
-            .annotation(keys::SERIAL)
-            .and_then(|serial| serial.parse().ok())
-            .filter(|serial| *serial < 1 << 53)
-            .unwrap_or(0);
-        let serial = update.as_ref().map_or(launch_serial, |update| update.serial.min(1 << 53));
+        let launch_serial = pod.annotation(keys::SERIAL).and_then(keys::serial).unwrap_or(0);
+        let serial = update.as_ref().map_or(launch_serial, |update| update.serial.min(keys::SERIALS));
         let previous = previous.filter(|previous| previous.uid == uid);
         let dated = |stamp: Option<Timestamp>| match stamp {
             Some(stamp) if previous.is_none() => now.min(stamp + Duration::seconds(1)),

@@ -88,7 +88,7 @@ impl View {
     }
 
     pub async fn list(&self, kubernetes: &Kubernetes, fleet: &Fleet) -> Result<(Records, u128), Error> {
-        let api: Api<Pod> = Api::namespaced(kubernetes.client.clone(), fleet.namespace_name());
+        let api: Api<Pod> = kubernetes.api(fleet.namespace_name());
         let (mut params, mut records) = (ListParams::default().labels(&fleet.selector()).limit(500), Records::new());
         loop {
             let page = kubernetes.call("list", "pods", api.list(&params)).await?;

@@ -41,7 +41,7 @@ fn wrote(pod: &Pod) -> Outcome {
 
 impl<'a> Writer<'a> {
     pub fn new(kubernetes: &'a Kubernetes, fleet: &'a Fleet) -> Self {
-        Self { kubernetes, fleet, api: Api::namespaced(kubernetes.client.clone(), fleet.namespace_name()) }
+        Self { kubernetes, fleet, api: kubernetes.api(fleet.namespace_name()) }
     }
 
     pub async fn launch(&self, template: &Value, launch: &Launch, dry_run: bool) -> Result<Outcome, Error> {

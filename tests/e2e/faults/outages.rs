@@ -152,3 +152,21 @@ async fn a_change_that_only_a_list_of_several_pages_reveals_is_acted_on() {
     proxy.unwatched(lab.edit(&json!({"replicas": 1}))).await;
     lab.settles_at(1).await;
 }
+
+#[tokio::test]
+async fn fleets_whose_writes_hang_leave_the_calls_to_the_others() {
+    let mut lab = Lab::without_operator().await;
+    let proxy = proxy::Proxy::start(&lab).await;
+    proxy.swallow_pods_with("app:hang");
+    lab.start(&["--kubeconfig", &proxy.kubeconfig]).await;
+    for name in ["a", "b"] {
+        lab.create("fleets", &fleet(name, &bound("hang"), &json!({"replicas": 150}))).await;
+    }
+    // They take all 32 calls once. When those have timed out, each takes one.
+    eventually(async || holds(proxy.swallowed() > 32, proxy.swallowed())).await;
+    lab.deploy(&bound("1"), &json!({"replicas": 3})).await;
+    assert!(proxy.swallowed() < 48, "{}", proxy.swallowed());
+
+    proxy.swallow_pods_with("no Pod has this");
+    lab.settles_at(303).await;
+}
