@@ -33,47 +33,51 @@ fn median(costs: &[Cost]) -> Cost {
 }
 
 /// One for each of `tags`, after a first release that is not measured.
-async fn costs(
-    size: usize,
-    tags: &[&str],
-    process: Option<&Daemon>,
-    user: &str,
-    release: impl AsyncFn(&str),
-) -> Vec<Cost> {
+async fn costs(size: usize, tags: &[&str], process: Option<&Daemon>, release: impl AsyncFn(&str)) -> Vec<Cost> {
     release("1").await;
     let (mut costs, cpu) = (Vec::new(), |name| cpu_seconds(part(name)));
     let used =
         || [process.map_or(0.0, |process| cpu_seconds(process.id())), cpu("apiserver"), cpu("etcd") + cpu("kwok")];
     for tag in tags {
         sleep(2.0).await;
-        let (writes, before, start) = (audited(user).len(), used(), Instant::now());
+        let (writes, before, start) = (audited("peer").len(), used(), Instant::now());
         release(tag).await;
         let seconds = start.elapsed().as_secs_f64();
         sleep(1.0).await;
         let after = used();
         let [cpu_ms, api_server_ms, others_ms] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1000.0 / size as f64);
-        let writes = (audited(user).len() - writes) as f64 / size as f64;
+        let writes = (audited("peer").len() - writes) as f64 / size as f64;
         costs.push(Cost { seconds, writes, cpu_ms, api_server_ms, others_ms });
     }
     costs
 }
 
-async fn put(api: &Api, kind: &str, object: &Value) -> Value {
-    match api.call("PATCH", &format!("{kind}/web"), object).await {
+/// Applies the object, and waits until its status is `done` and its old Pods have gone.
+async fn roll(api: &Api, kind: &str, object: &Value, size: usize, done: impl Fn(&Value) -> bool) {
+    let applied = match api.call("PATCH", &format!("{kind}/web"), object).await {
         Ok(patched) => patched,
         Err(_) => api.create(kind, object).await,
-    }
+    };
+    eventually(async || {
+        // As often for each Pod whatever the size, and from the API server's cache, so that the waiting costs little.
+        sleep(0.1 * (size / PODS - 1) as f64).await;
+        let status = api.try_get(&format!("{kind}/web?resourceVersion=0")).await?["status"].take();
+        let current = status["observedGeneration"] == applied["metadata"]["generation"];
+        holds(current && done(&status) && count(api, "pods").await == size, &status)
+    })
+    .await;
 }
 
 /// Returns the costs, and the operator's memory afterwards.
 async fn own(size: usize, tags: &[&str], strategy: &Value) -> (Vec<Cost>, f64) {
-    let lab = Lab::new().await;
-    let costs = costs(size, tags, Some(lab.operator()), &lab.user(), async |tag| {
-        put(&lab, "fleets", &fleet("web", &bound(tag), &json!({"replicas": size, "strategy": strategy}))).await;
-        lab.completes().await;
+    let mut lab = Lab::without_operator().await;
+    // With the peer's credentials, so that the API server spends the same on checking them.
+    lab.start(&["--kubeconfig", &cluster_path("peer.kubeconfig")]).await;
+    let costs = costs(size, tags, Some(lab.operator()), async |tag| {
+        let wanted = fleet("web", &bound(tag), &json!({"replicas": size, "strategy": strategy}));
+        roll(&lab, "fleets", &wanted, size, |status| status["rolloutState"] == "COMPLETED").await;
     })
     .await;
-    assert_eq!(count(&lab, "pods").await, size);
     let memory = resident_mb(lab.operator());
     clear(&lab).await;
     (costs, memory)
@@ -85,14 +89,11 @@ fn like_a_deployment() -> Value {
 
 async fn theirs(limited: bool, tags: &[&str]) -> Vec<Cost> {
     let (lab, peer) = (Lab::without_operator().await, peer(limited));
-    let costs = costs(PODS, tags, Some(&peer), "peer", async |tag| {
-        let generation = put(&lab, "deployments", &deployment("web", PODS, tag)).await["metadata"]["generation"].take();
-        eventually(async || {
-            let status = lab.get("deployments/web").await["status"].take();
-            let done = ["replicas", "updatedReplicas", "availableReplicas"].iter().all(|field| status[field] == PODS);
-            holds(status["observedGeneration"] == generation && done && count(&lab, "pods").await == PODS, &status)
-        })
-        .await;
+    let costs = costs(PODS, tags, Some(&peer), async |tag| {
+        let done = |status: &Value| {
+            ["replicas", "updatedReplicas", "availableReplicas"].iter().all(|field| status[field] == PODS)
+        };
+        roll(&lab, "deployments", &deployment("web", PODS, tag), PODS, done).await;
     })
     .await;
     drop(peer);
@@ -103,7 +104,7 @@ async fn theirs(limited: bool, tags: &[&str]) -> Vec<Cost> {
 /// Creates and deletes, eight calls at a time, and keeps no bounds.
 async fn bare_client(tags: &[&str]) -> Vec<Cost> {
     let lab = Lab::without_operator().await;
-    let costs = costs(PODS, tags, None, "", async |tag| {
+    let costs = costs(PODS, tags, None, async |tag| {
         let (old, template) = (lab.names("pods").await, bound(tag));
         in_parallel(0..PODS, async |number| {
             lab.create(
@@ -164,11 +165,16 @@ pub async fn compare() -> Vec<(&'static str, Cost)> {
 }
 
 pub async fn grow() {
-    println!("\n| One Fleet | Time a Pod | Writes a Pod | CPU a Pod | Resident |\n|---|---|---|---|---|");
+    println!(
+        "\n| One Fleet | Time a Pod | Writes a Pod | CPU a Pod: operator | API server | etcd and kwok | Resident |"
+    );
+    println!("|---|---|---|---|---|---|---|");
     for size in [PODS, 10 * PODS] {
         let (costs, memory) = own(size, &TAGS, &like_a_deployment()).await;
-        let Cost { seconds, writes, cpu_ms, .. } = median(&costs);
+        let Cost { seconds, writes, cpu_ms, api_server_ms, others_ms } = median(&costs);
         let time = seconds * 1000.0 / size as f64;
-        println!("| {size} Pods | {time:.1} ms | {writes:.2} | {cpu_ms:.2} ms | {memory:.0} MB |");
+        println!(
+            "| {size} Pods | {time:.1} ms | {writes:.2} | {cpu_ms:.2} ms | {api_server_ms:.1} ms | {others_ms:.1} ms | {memory:.0} MB |"
+        );
     }
 }
