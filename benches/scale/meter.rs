@@ -5,6 +5,9 @@ use tokio::process::Command;
 
 use crate::support::*;
 
+/// All who are compared use these, so that the API server spends the same on checking and auditing each.
+pub const CREDENTIALS: &str = "peer.kubeconfig";
+
 /// Linux counts CPU time in hundredths of a second.
 pub fn cpu_seconds(process: u32) -> f64 {
     let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
@@ -40,7 +43,7 @@ pub fn peer(limited: bool) -> Daemon {
     let mut command = Command::new("kube-controller-manager");
     command.args([
         "--kubeconfig",
-        &cluster_path("peer.kubeconfig"),
+        &cluster_path(CREDENTIALS),
         "--leader-elect=false",
         "--secure-port=0",
         "--controllers=deployment,replicaset",

@@ -71,8 +71,7 @@ async fn roll(api: &Api, kind: &str, object: &Value, size: usize, done: impl Fn(
 /// Returns the costs, and the operator's memory afterwards.
 async fn own(size: usize, tags: &[&str], strategy: &Value) -> (Vec<Cost>, f64) {
     let mut lab = Lab::without_operator().await;
-    // With the peer's credentials, so that the API server spends the same on checking them.
-    lab.start(&["--kubeconfig", &cluster_path("peer.kubeconfig")]).await;
+    lab.start(&["--kubeconfig", &cluster_path(CREDENTIALS)]).await;
     let costs = costs(size, tags, Some(lab.operator()), async |tag| {
         let wanted = fleet("web", &bound(tag), &json!({"replicas": size, "strategy": strategy}));
         roll(&lab, "fleets", &wanted, size, |status| status["rolloutState"] == "COMPLETED").await;
@@ -104,16 +103,17 @@ async fn theirs(limited: bool, tags: &[&str]) -> Vec<Cost> {
 /// Creates and deletes, eight calls at a time, and keeps no bounds.
 async fn bare_client(tags: &[&str]) -> Vec<Cost> {
     let lab = Lab::without_operator().await;
+    let bare = Api { client: api::client(&cluster_path(CREDENTIALS)).await, namespace: lab.namespace.clone() };
     let costs = costs(PODS, tags, None, async |tag| {
         let (old, template) = (lab.names("pods").await, bound(tag));
         in_parallel(0..PODS, async |number| {
-            lab.create(
+            bare.create(
                 "pods",
                 &merged(template.clone(), &json!({"metadata": {"name": format!("web-{tag}-{number}")}})),
             )
             .await;
             if let Some(pod) = old.get(number) {
-                lab.delete(&format!("pods/{pod}")).await;
+                bare.delete(&format!("pods/{pod}")).await;
             }
         })
         .await;
@@ -124,8 +124,7 @@ async fn bare_client(tags: &[&str]) -> Vec<Cost> {
     })
     .await;
     clear(&lab).await;
-    // The audit log leaves the administrator out.
-    costs.into_iter().map(|cost| Cost { writes: 2.0, ..cost }).collect()
+    costs
 }
 
 pub async fn compare() -> Vec<(&'static str, Cost)> {

@@ -1,6 +1,6 @@
 //! What the end-to-end tests and the benchmarks share. All of it sees the operator from outside, as a user does.
 
-mod api;
+pub mod api;
 pub mod cloud;
 mod lab;
 mod load;
