@@ -57,7 +57,7 @@ test-install:
 	hack/test-install
 
 fuzz:
-	PROPTEST_CASES=20000 cargo test $(ALL) --release --bin fleetroll -- properties fuzz no_text
+	PROPTEST_CASES=20000 cargo test $(ALL) --release --bin fleetroll -- properties fuzz no_text crd_admits
 
 bench:
 	CONTROLLERS=serviceaccount cargo bench $(ALL) $(call on,fake) --bench scale -- $(PARTS)
