@@ -99,6 +99,7 @@ pub async fn measure(idle: bool, many: bool) {
         println!("{heading}");
         at_rest("10,000 Fleets", lab.operator(), &lab.user()).await;
         hand_over(&mut lab, "TERM", SIZE + 1).await;
+        hand_over(&mut lab, "KILL", SIZE).await;
         restart(&mut lab, 10_000).await;
     }
 }
