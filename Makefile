@@ -8,7 +8,8 @@ BINARY = $(TARGET)/debug/fleetroll
 ALL = --locked --features aws
 # Has cargo run each program inside a cluster of its own: real, with a kubelet, or fake, with kwok.
 on = --config 'target."cfg(all())".runner = "hack/cluster $(1)"'
-e2e = cargo test $(ALL) $(call on,$(1)) --test e2e -- --show-output
+# Runs one top-level module. A filter matches anywhere in a name, so inner modules of that name are skipped.
+e2e = cargo test $(ALL) $(call on,$(1)) --test e2e -- --show-output $(2):: --skip ::$(2)::
 
 demo:
 	cargo build --locked
@@ -33,22 +34,22 @@ test-unit:
 
 test-pods:
 	hack/setup helm kwok lua prometheus
-	$(call e2e,real) --test-threads 6 pods::
+	$(call e2e,real,pods) --test-threads 6
 
 test-ec2:
 	hack/setup moto
-	$(call e2e,fake) --test-threads 12 ec2::
+	$(call e2e,fake,ec2) --test-threads 12
 
 test-chart:
 	hack/setup helm prometheus
-	WITHOUT_CRD=1 $(call e2e,real hack/shell $(BINARY)) install::
+	WITHOUT_CRD=1 $(call e2e,real hack/shell $(BINARY),install)
 
 test-upgrade:
-	$(call e2e,fake) upgrade::
+	$(call e2e,fake,upgrade)
 
 test-fault-sample:
 	hack/setup faketime
-	$(call e2e,fake) --test-threads 1 faults::
+	$(call e2e,fake,faults) --test-threads 1
 
 test-faults:
 	FAULT_RUNS=all $(MAKE) test-fault-sample
