@@ -1,5 +1,7 @@
 //! What must be in place before the operator starts, each with its remedy.
 
+use std::time::Duration;
+
 use futures::future::try_join_all;
 use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview, SelfSubjectAccessReviewSpec};
 use kube::{
@@ -30,6 +32,9 @@ const PERMISSIONS: [Permission; 10] = [
 ];
 const FOR_THE_LEASE: Permission = ("coordination.k8s.io", "leases", &["get", "create", "update"]);
 
+const TRIES: u32 = 5;
+const BETWEEN_TRIES: Duration = Duration::from_millis(500);
+
 pub async fn check(kubernetes: &Kubernetes, options: &Options) -> Result<(), String> {
     let namespaces: Vec<_> =
         if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().map(Some).collect() };
@@ -52,7 +57,7 @@ pub async fn check(kubernetes: &Kubernetes, options: &Options) -> Result<(), Str
 
     let fleets: Api<Fleet> = kubernetes.api(namespaces[0].map(String::as_str));
     let params = ListParams { label_selector: options.selector.clone(), limit: Some(1), ..ListParams::default() };
-    match kubernetes.call("list", "fleets", fleets.list_metadata(&params)).await {
+    match insist(|| kubernetes.call("list", "fleets", fleets.list_metadata(&params))).await {
         Ok(_) => Ok(()),
         Err(error) if error.code() == Some(404) => {
             Err("the Fleet CRD is not installed; run: fleetroll crd | kubectl apply -f -".into())
@@ -60,6 +65,17 @@ pub async fn check(kubernetes: &Kubernetes, options: &Options) -> Result<(), Str
         Err(error) if error.code() == Some(400) => Err(format!("{error}; write --selector like team=web")),
         Err(error) => Err(unreachable(&error)),
     }
+}
+
+/// One lost reply or busy moment is no reason to exit.
+async fn insist<T, F: Future<Output = Result<T, Error>>>(call: impl Fn() -> F) -> Result<T, Error> {
+    for _ in 1..TRIES {
+        match call().await {
+            Err(error) if error.is_transient() => tokio::time::sleep(BETWEEN_TRIES).await,
+            answer => return answer,
+        }
+    }
+    call().await
 }
 
 fn unreachable(error: &Error) -> String {
@@ -86,8 +102,8 @@ async fn lacks(
     let spec = SelfSubjectAccessReviewSpec { resource_attributes: Some(attributes), non_resource_attributes: None };
     let (api, review) =
         (Api::all(kubernetes.client.clone()), SelfSubjectAccessReview { spec, ..SelfSubjectAccessReview::default() });
-    let answer =
-        kubernetes.call("create", "selfsubjectaccessreviews", api.create(&PostParams::default(), &review)).await?;
+    let params = PostParams::default();
+    let answer = insist(|| kubernetes.call("create", "selfsubjectaccessreviews", api.create(&params, &review))).await?;
     let place = namespace.map_or_else(|| "all namespaces".into(), |namespace| format!("namespace {namespace}"));
     let group = if group.is_empty() { String::new() } else { format!(" ({group})") };
     Ok((!answer.status.is_some_and(|status| status.allowed)).then(|| format!("{verb} {resource}{group} in {place}")))

@@ -53,6 +53,11 @@ impl Error {
     pub fn is_unsure(&self) -> bool {
         self.code().is_none_or(|code| code >= 500)
     }
+
+    /// The same call may well succeed in a moment.
+    pub fn is_transient(&self) -> bool {
+        !matches!(self, Self::Other(_)) && (self.is_unsure() || self.code() == Some(429))
+    }
 }
 
 #[derive(Clone)]

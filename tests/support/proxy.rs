@@ -1,6 +1,10 @@
 //! A proxy between an operator and the real API server, which misbehaves when told to.
 
-use std::{collections::HashMap, io, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    io,
+    sync::Arc,
+};
 
 use axum::{
     Router,
@@ -45,6 +49,8 @@ struct Script {
     writes: Vec<String>,
     /// The fault strikes the write that starts with the text, after this many such writes have passed.
     armed: Option<(String, usize, Fault)>,
+    /// Strikes the first call to each path, and the paths that have had theirs.
+    greeting: Option<(Fault, HashSet<String>)>,
     delay: Duration,
     /// Watch events are dropped.
     deaf: bool,
@@ -97,6 +103,11 @@ impl Proxy {
     pub fn arm(&self, which: &str, after: usize, fault: Fault) {
         self.shared.struck.send_replace(false);
         self.shared.script.lock().armed = Some((which.into(), after, fault));
+    }
+
+    /// The first call to each path meets the fault, whether it reads or writes.
+    pub fn greet_with(&self, fault: Fault) {
+        self.shared.script.lock().greeting = Some((fault, HashSet::new()));
     }
 
     pub async fn struck(&self) {
@@ -169,6 +180,12 @@ impl Shared {
         Some(fault)
     }
 
+    fn greeting_for(&self, request: &Request) -> Option<Fault> {
+        let mut script = self.script.lock();
+        let (fault, greeted) = script.greeting.as_mut()?;
+        greeted.insert(request.uri().path().into()).then_some(*fault)
+    }
+
     fn swallows(&self, path: &str, body: &[u8]) -> bool {
         let (mut script, body) = (self.script.lock(), String::from_utf8_lossy(body));
         let found = script.swallowed.as_mut().filter(|(text, _)| path.ends_with("/pods") && body.contains(text));
@@ -193,7 +210,7 @@ pub fn broken_reply() -> Response {
 }
 
 async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response {
-    let fault = shared.fault_for(&request);
+    let fault = shared.fault_for(&request).or_else(|| shared.greeting_for(&request));
     let (mut parts, body) = request.into_parts();
     parts.headers.remove(header::HOST);
     let is_watch = parts.uri.query().is_some_and(|query| query.contains("watch=true"));
@@ -206,9 +223,11 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
     let Ok(body) = to_bytes(body, usize::MAX).await else { return broken_reply() };
     let fault = if shared.swallows(parts.uri.path(), &body) { Some(Fault::HangBefore) } else { fault };
     let ending = shared.ending.subscribe();
-    let reply = match fault {
-        Some(Fault::HangBefore | Fault::Refuse(_)) => None,
-        _ => shared.upstream.send(Request::from_parts(parts, body.into())).await.ok(),
+    let reply = if let Some(Fault::HangBefore | Fault::Refuse(_)) = fault {
+        None
+    } else {
+        let reply = shared.upstream.send(Request::from_parts(parts, body.into())).await;
+        reply.inspect_err(|error| println!("the proxy's own call failed: {error:?}")).ok()
     };
     if fault.is_some() {
         shared.struck.send_replace(true);

@@ -16,7 +16,7 @@ use super::{
     connection::Session,
     output::{self, Format, Output},
 };
-use crate::{api::Duration, provider::Error};
+use crate::api::Duration;
 
 const SUPERSEDED: u8 = 3;
 const TIMED_OUT: u8 = 4;
@@ -58,7 +58,7 @@ pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
         match session.get(&args.target.name).await {
             Ok(present) => fleet = present,
             // A pipeline should outlast a restart of the API server.
-            Err(error) if !matches!(error, Error::Other(_)) && (error.is_unsure() || error.code() == Some(429)) => {
+            Err(error) if error.is_transient() => {
                 eprintln!("fleetroll: {error}; trying again");
             }
             Err(error) => return Err(error.into()),

@@ -34,6 +34,19 @@ async fn the_api_server_and_etcd_restart_in_mid_rollout() {
 }
 
 #[tokio::test]
+async fn a_call_that_fails_at_start_up_is_made_again() {
+    for fault in [proxy::Fault::LoseReply, proxy::Fault::Refuse(429), proxy::Fault::Refuse(500)] {
+        let mut lab = Lab::without_operator().await;
+        let proxy = proxy::Proxy::start(&lab).await;
+        proxy.greet_with(fault);
+        lab.start(&["--leader-elect", "--kubeconfig", &proxy.kubeconfig]).await;
+        proxy.struck().await;
+        lab.deploy(&bound("1"), &json!({"replicas": 2})).await;
+        assert_eq!(lab.serving("1").await.len(), 2, "{fault:?}");
+    }
+}
+
+#[tokio::test]
 async fn a_leader_frozen_past_its_lease_wakes_up_and_only_exits() {
     let lab = Lab::without_operator().await;
     let proxy = proxy::Proxy::start(&lab).await;
