@@ -30,13 +30,7 @@ impl Strategy for InPlace {
         let updating = pass.count(Role::Old) > 0
             || pass.roster.iter().any(|member| member.role == Role::New && !member.is_proven());
         let keep = if updating { most_spares(pass) } else { 0 };
-        let stable = pass.status.stable_revision.clone();
-        pass.retire(u32::MAX, |member| {
-            member.role == Role::Spare
-                && !member.current
-                && costs_nothing(member)
-                && Some(&member.instance.revision) != stable.as_ref()
-        });
+        retire_useless_spares(pass);
         pass.trim(Role::Spare, keep);
         rolling::fill(pass, wanted.min(pass.slots().saturating_sub(pass.count(Role::Old))));
 
@@ -55,6 +49,17 @@ impl Strategy for InPlace {
     fn uses_spares(&self) -> bool {
         true
     }
+}
+
+/// A spare that does not serve holds no floor, and the breaker replaces only those of the run's revision.
+fn retire_useless_spares(pass: &mut Pass<'_>) {
+    // One that the run launched on the stable revision is waited for, as long as another would be just like it.
+    let awaited = progress::checkpoints_ahead(pass).next().and(pass.status.stable_revision.clone());
+    let first_serial = pass.run().first_serial;
+    pass.retire(u32::MAX, |member| {
+        let is_awaited = member.instance.serial >= first_serial && Some(&member.instance.revision) == awaited.as_ref();
+        member.role == Role::Spare && !member.current && costs_nothing(member) && !is_awaited
+    });
 }
 
 /// There is nothing there to update.

@@ -23,6 +23,40 @@ fn in_place_holds_a_full_floor_with_one_additional_batch() {
 }
 
 #[test]
+fn in_place_does_not_take_a_surplus_instance_that_cannot_serve_for_its_spare() {
+    for defect in [Defect::CrashesAfter(seconds(1)), Defect::NeverReady, Defect::NeverServes, Defect::Uncheckable] {
+        let strategy = json!({"type": "InPlace"});
+        let mut bench = Bench::new(json!({"replicas": 1, "strategy": strategy, "health": {"http": probe()}}));
+        bench.world.releases.insert("v1".into(), with(defect));
+        assert_eq!(bench.scale(2).wait(60).existing("v1"), 2);
+        bench.spec.replicas = Some(1);
+        assert_eq!(bench.release("v2", GOOD).completes().extremes(), (1, 2), "{defect:?}");
+    }
+}
+
+#[test]
+fn in_place_replaces_a_stable_spare_that_fails_once_no_checkpoint_is_ahead() {
+    let mut bench = using(&json!({"type": "InPlace", "checkpoints": [{"percent": 30}]}));
+    let before = bench.serving("v1");
+    bench.release("v2", GOOD).wait(100).says("30% checkpoint");
+    let spares: Vec<_> = bench.serving("v1").into_iter().filter(|id| !before.contains(id)).collect();
+    assert_eq!(spares.len(), 2);
+    for spare in &spares {
+        bench.lapse(spare, 86_400);
+    }
+    bench.request("promote", "ID/30").completes();
+    assert_eq!(bench.serving("v2"), before);
+}
+
+#[test]
+fn in_place_launches_a_stable_spare_once_even_if_it_never_starts() {
+    let mut bench = using(&json!({"type": "InPlace", "checkpoints": [{"percent": 30}]}));
+    bench.world.releases.insert("v1".into(), CRASHES);
+    bench.release("v2", GOOD).fails(Cause::BatchTimeout).says("exited with code 1");
+    assert_eq!((bench.total("Launch"), bench.total("Update"), bench.extremes().0), (2, 0, 6));
+}
+
+#[test]
 fn in_place_rolls_back_in_place() {
     for (floor, spared) in [("50%", 2), ("100%", 4)] {
         let mut bench = using(&json!({"type": "InPlace", "minHealthy": floor}));
