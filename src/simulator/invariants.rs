@@ -40,10 +40,12 @@ fn counts(simulation: &Simulation, machine: &Machine) -> bool {
     if machine.serving_since(now).is_none() {
         return false;
     }
+    let run = &status.rollout.as_ref().unwrap().run;
     let on_trial = status.rollout_state == Some(RolloutState::InProgress)
         && machine.revision == status.revision
         && status.stable_revision.as_ref() != Some(&machine.revision)
-        && machine.began >= status.rollout.as_ref().unwrap().run.started_at;
+        && machine.began >= run.started_at
+        && machine.serial >= run.replace_below;
     if !on_trial || health.ignore || health.gate == Gate::Time {
         return true;
     }
