@@ -4628,6 +4628,12 @@ spec:
                     - Immutable
                     - BlueGreen
                     type: string
+                  unproven:
+                    description: "The exceptions to provenBelow, in order: they were on standby or leaving when their batch passed."
+                    items:
+                      minimum: 0.0
+                      type: integer
+                    type: array
                   unsignalledBelow:
                     description: Instances with a lower serial need no signal, by health.signal.minSuccessful.
                     minimum: 0.0
@@ -4796,6 +4802,12 @@ spec:
                     - Immutable
                     - BlueGreen
                     type: string
+                  unproven:
+                    description: "The exceptions to provenBelow, in order: they were on standby or leaving when their batch passed."
+                    items:
+                      minimum: 0.0
+                      type: integer
+                    type: array
                   unsignalledBelow:
                     description: Instances with a lower serial need no signal, by health.signal.minSuccessful.
                     minimum: 0.0

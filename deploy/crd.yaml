@@ -4836,6 +4836,13 @@ spec:
                     - Immutable
                     - BlueGreen
                     type: string
+                  unproven:
+                    description: 'The exceptions to provenBelow, in order: they were
+                      on standby or leaving when their batch passed.'
+                    items:
+                      minimum: 0
+                      type: integer
+                    type: array
                   unsignalledBelow:
                     description: Instances with a lower serial need no signal, by
                       health.signal.minSuccessful.
@@ -5010,6 +5017,13 @@ spec:
                     - Immutable
                     - BlueGreen
                     type: string
+                  unproven:
+                    description: 'The exceptions to provenBelow, in order: they were
+                      on standby or leaving when their batch passed.'
+                    items:
+                      minimum: 0
+                      type: integer
+                    type: array
                   unsignalledBelow:
                     description: Instances with a lower serial need no signal, by
                       health.signal.minSuccessful.

@@ -64,6 +64,9 @@ pub struct Run {
     pub replace_below: u64,
     /// Instances with a lower serial belong to a batch that passed.
     pub proven_below: u64,
+    /// The exceptions to provenBelow, in order: they were on standby or leaving when their batch passed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unproven: Vec<u64>,
     /// Instances with a lower serial went on without passing their checks, by health.ignore.
     pub waived_below: u64,
     /// Instances with a lower serial need no signal, by health.signal.minSuccessful.

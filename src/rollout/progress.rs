@@ -65,10 +65,18 @@ fn all_passed(pass: &Pass<'_>) -> bool {
 }
 
 fn mark_passed(pass: &mut Pass<'_>) {
-    if pass.roster.iter().any(|member| member.is_judged() && matches!(member.trial, Trial::Open { .. })) {
-        pass.run_mut().proven_below = pass.status.next_serial;
-        pass.muster();
+    let on_trial = || pass.roster.iter().filter(|member| matches!(member.trial, Trial::Open { .. }));
+    if !on_trial().any(Member::is_judged) {
+        return;
     }
+    // One that the batch did not wait for may come back, and has then still to pass.
+    let absent = on_trial().filter(|member| matches!(member.role, Role::Standby | Role::Leaving));
+    let mut unproven: Vec<_> = absent.map(|member| member.instance.serial).collect();
+    unproven.sort_unstable();
+    let next_serial = pass.status.next_serial;
+    let run = pass.run_mut();
+    (run.proven_below, run.unproven) = (next_serial, unproven);
+    pass.muster();
 }
 
 fn enter(pass: &mut Pass<'_>, phase: Phase) -> Turn {

@@ -215,7 +215,7 @@ fn enlist<'a>(pass: &Pass<'_>, instance: Held<'a>, departure: Option<&Departure>
     let trial = match instance.serial {
         _ if !(run.is_active() && current && in_question) => Trial::None,
         serial if serial < run.waived_below => Trial::Waived,
-        serial if serial < run.proven_below => Trial::Passed,
+        serial if serial < run.proven_below && run.unproven.binary_search(&serial).is_err() => Trial::Passed,
         _ => Trial::Open { held: strategy::of(run).holds_new(run), restarted: None },
     };
     let standing = Standing { pending: updating.then_some(Pending::Update), ..Standing::default() };

@@ -129,6 +129,16 @@ fn an_instance_goes_on_standby_only_once_another_serves_in_its_place() {
 }
 
 #[test]
+fn an_instance_that_was_on_standby_while_its_batch_passed_has_still_to_pass() {
+    let mut bench = Bench::new(json!({"replicas": 3, "health": {"http": probe()}, "strategy": {"pauseTime": "5m"}}));
+    bench.release("v2", GOOD).wait(1);
+    bench.world.change("v2-04", |machine| (machine.standby, machine.release) = (true, with(Defect::NeverServes)));
+    assert_eq!(bench.wait(100).events(EventKind::BatchCompleted).len(), 1);
+    bench.world.change("v2-04", |machine| machine.standby = false);
+    assert!(!bench.rolls_back(Cause::BatchTimeout).says("v2-04").log().dropped);
+}
+
+#[test]
 fn scale_in_spares_protected_instances() {
     let mut bench = Bench::new(json!({"replicas": 3}));
     bench.world.change("v1-03", |machine| machine.protected = true);
