@@ -24,8 +24,7 @@ impl Strategy for InPlace {
         let wanted = rolling::new_wanted(pass);
         let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(pass.slots() - wanted);
         if rolling::is_replacing(pass) {
-            let batch = pass.choose(doomed(pass), Fit::AtLeast, |member| member.role == Role::Old && !is_lost(member));
-            pass.update(&batch);
+            pass.update(&next_to_update(pass, doomed(pass)));
         }
         let updating = pass.count(Role::Old) > 0
             || pass.roster.iter().any(|member| member.role == Role::New && !member.is_proven());
@@ -62,9 +61,15 @@ fn retire_useless_spares(pass: &mut Pass<'_>) {
     });
 }
 
-/// There is nothing there to update.
-fn is_lost(member: &Member<'_>) -> bool {
-    member.instance.life == Life::Dead
+fn next_to_update(pass: &Pass<'_>, wanted: u32) -> Vec<usize> {
+    let old_spares = pass.roster.iter().any(|member| member.role == Role::Spare && !member.current);
+    let updatable = |member: &Member<'_>| match member.instance.life {
+        Life::Dead => false,
+        // Its launch would be taken back, an old spare would get its slot, and the same launch would be decided again.
+        Life::Requested => !old_spares,
+        _ => true,
+    };
+    pass.choose(wanted, Fit::AtLeast, |member| member.role == Role::Old && updatable(member))
 }
 
 /// Spares are launched only where the floor lets no instance out of service.

@@ -57,6 +57,17 @@ fn in_place_launches_a_stable_spare_once_even_if_it_never_starts() {
 }
 
 #[test]
+fn in_place_writes_nothing_while_its_stable_spares_wait_for_quota() {
+    let strategy = json!({"type": "InPlace", "maxBatchSize": "100%", "checkpoints": [{"percent": 100, "delay": "1s"}]});
+    let mut bench = Bench::new(json!({"replicas": 4, "strategy": strategy}));
+    bench.world.quota = Some(0);
+    let writes = bench.release("v2", GOOD).scale(5).wait(60).says("waiting for capacity").writes;
+    assert_eq!(bench.wait(600).writes, writes);
+    bench.world.quota = None;
+    bench.completes();
+}
+
+#[test]
 fn in_place_rolls_back_in_place() {
     for (floor, spared) in [("50%", 2), ("100%", 4)] {
         let mut bench = using(&json!({"type": "InPlace", "minHealthy": floor}));
