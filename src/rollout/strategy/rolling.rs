@@ -43,11 +43,13 @@ impl Strategy for Rolling {
 
 /// A batch of at most `most`, of which `room` may be healthy. Empty slots are filled on top of that.
 pub fn batch_within(pass: &Pass<'_>, done: u32, most: u32, room: u32) -> u32 {
-    let free = pass.roster.count(|member| member.role == Role::Old && costs_nothing(member));
+    let working = pass.roster.count(|member| member.role == Role::Old && !costs_nothing(member));
+    // A broken instance frees a slot only if it fills one, and so not as part of a surplus.
+    let free = pass.slots().saturating_sub(working + done);
     let empty = pass.slots().saturating_sub(pass.count(Role::Old) + done);
     // What is broken is mended all at once, if the mend is the stable revision.
-    let mended = if pass.run().returning { free + empty } else { empty };
-    most.min(room + free + empty).max(mended)
+    let mended = if pass.run().returning { free } else { empty };
+    most.min(room + free).max(mended)
 }
 
 pub fn is_replacing(pass: &Pass<'_>) -> bool {

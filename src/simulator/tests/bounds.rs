@@ -200,3 +200,15 @@ fn an_instance_that_never_stops_takes_its_room_and_no_more() {
         bench.completes();
     }
 }
+
+#[test]
+fn a_broken_surplus_does_not_make_a_batch_larger_than_there_is_room_for() {
+    let strategy = json!({"minHealthy": "100%", "maxTotal": "200%", "maxBatchSize": "100%"});
+    let failure = json!({"batchTimeout": "1m", "rollback": false, "circuitBreaker": {"enabled": false}});
+    let health = json!({"consecutiveChecks": 3});
+    let mut bench = Bench::new(json!({"replicas": 7, "strategy": strategy, "health": health, "failure": failure}));
+    bench.release("v2", with(Defect::CrashesAfter(seconds(15)))).fails(Cause::BatchTimeout);
+    assert_eq!((bench.existing("v1"), bench.existing("v2")), (7, 7));
+    bench.edit(|spec| spec.strategy.max_total = Some(crate::api::Amount::Percent(125)));
+    assert_eq!(bench.release("v3", GOOD).completes().events(EventKind::BatchCompleted).len(), 7);
+}
