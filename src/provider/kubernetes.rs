@@ -10,7 +10,10 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
-use super::line::Line;
+use super::{
+    allowance::{Allowance, SPARE_CALLS},
+    line::Line,
+};
 use crate::telemetry::Metrics;
 
 const TIMEOUT: Duration = Duration::from_secs(20);
@@ -69,6 +72,7 @@ pub struct Kubernetes {
 struct Shared {
     metrics: Arc<Metrics>,
     permits: Semaphore,
+    spare_calls: Semaphore,
     starts: Line,
     /// Set by a 429, and obeyed by every caller.
     quiet_until: Mutex<Instant>,
@@ -83,6 +87,7 @@ impl Kubernetes {
             shared: Arc::new(Shared {
                 metrics,
                 permits: Semaphore::new(MOST_IN_FLIGHT),
+                spare_calls: Semaphore::new(SPARE_CALLS),
                 starts: Line::new(1, LONGEST_START),
                 quiet_until,
                 leads_until,
@@ -105,6 +110,11 @@ impl Kubernetes {
     /// Where rollouts of Pods wait to start.
     pub(super) fn starts(&self) -> &Line {
         &self.shared.starts
+    }
+
+    /// For a pass that makes calls side by side.
+    pub(super) fn allowance(&self) -> Allowance<'_> {
+        Allowance::new(&self.shared.spare_calls)
     }
 
     /// From now on, no call starts after this time. A process that was frozen past its Lease thus wakes up mute.

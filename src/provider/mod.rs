@@ -1,5 +1,6 @@
 //! Providers observe instances and carry out actions. They decide nothing.
 
+mod allowance;
 #[cfg(feature = "aws")]
 pub mod ec2;
 #[cfg(not(feature = "aws"))]

@@ -14,12 +14,9 @@ use super::{
 };
 use crate::{
     api::{Duration, Fleet, Launch},
-    provider::{Error, revisions},
+    provider::{Error, allowance::SPARE_CALLS, revisions},
     rollout::Action,
 };
-
-/// Half of what the operator allows itself, so that one large rollout leaves room for the other Fleets.
-const MOST_IN_FLIGHT: usize = 16;
 
 fn launch_of(action: &Action) -> Option<&Launch> {
     if let Action::Launch(launch) | Action::Update(_, launch) = action { Some(launch) } else { None }
@@ -34,7 +31,7 @@ impl Pods {
             templates.insert(revision, found);
         }
         let (kubernetes, records) = (self.kubernetes.clone(), self.view.records.clone());
-        let writer = Writer::new(&kubernetes, fleet);
+        let (writer, allowance) = (Writer::new(&kubernetes, fleet), kubernetes.allowance());
         // Once a revision has been refused, or a kind of write has hung, one try at a time is enough to learn when that
         // changes. More would hold calls that the other Fleets need.
         let (refused, hung) = (Mutex::new(BTreeSet::new()), Mutex::new(HashSet::new()));
@@ -74,8 +71,8 @@ impl Pods {
             }
             Some(outcome)
         };
-        let writes: Vec<_> = actions.iter().map(write).collect();
-        let outcomes: Vec<_> = stream::iter(writes).buffered(if wary { 1 } else { MOST_IN_FLIGHT }).collect().await;
+        let writes: Vec<_> = actions.iter().map(|action| allowance.run(write(action))).collect();
+        let outcomes: Vec<_> = stream::iter(writes).buffered(if wary { 1 } else { 1 + SPARE_CALLS }).collect().await;
         self.hung = !hung.lock().is_empty();
         let mut result = Ok(());
         let mut noted = BTreeSet::new();
@@ -126,8 +123,9 @@ impl Pods {
     }
 
     async fn keep_logs(&mut self, fleet: &Fleet, action: &Action) -> Result<(), Error> {
-        let kubernetes = &self.kubernetes;
-        if self.logs.carry_out(kubernetes, fleet, action, |name| logs::read(kubernetes, fleet, name)).await? {
+        let (kubernetes, allowance) = (&self.kubernetes, self.kubernetes.allowance());
+        let read = |name| allowance.run(logs::read(kubernetes, fleet, name));
+        if self.logs.carry_out(kubernetes, fleet, action, read).await? {
             self.poll_after = Some(Duration::ZERO);
         }
         Ok(())

@@ -172,14 +172,23 @@ async fn fleets_whose_writes_hang_leave_the_calls_to_the_others() {
     let proxy = proxy::Proxy::start(&lab).await;
     proxy.swallow_pods_with("app:hang");
     lab.start(&["--kubeconfig", &proxy.kubeconfig]).await;
-    for name in ["a", "b"] {
-        lab.create("fleets", &fleet(name, &bound("hang"), &json!({"replicas": 150}))).await;
-    }
-    // They take all 32 calls once. When those have timed out, each takes one.
-    eventually(async || holds(proxy.swallowed() > 32, proxy.swallowed())).await;
+    let hang = async |name| lab.create("fleets", &fleet(name, &bound("hang"), &json!({"replicas": 60}))).await;
+    let hung = async |calls| eventually(async || holds(proxy.swallowed() >= calls, proxy.swallowed())).await;
+
+    // It takes 16 calls. When those have timed out, it takes one.
+    hang("a").await;
+    hung(17).await;
     lab.deploy(&bound("1"), &json!({"replicas": 3})).await;
-    assert!(proxy.swallowed() < 48, "{}", proxy.swallowed());
+    assert_eq!(proxy.swallowed(), 17);
+
+    // Two more share the 15 spare calls, and the sound Fleet goes on while they hold them.
+    hang("b").await;
+    hang("c").await;
+    hung(34).await;
+    lab.edit(&json!({"replicas": 6})).await;
+    lab.settles_at(6).await;
+    assert!(proxy.swallowed() <= 35, "{}", proxy.swallowed());
 
     proxy.swallow_pods_with("no Pod has this");
-    lab.settles_at(303).await;
+    lab.settles_at(186).await;
 }
