@@ -23,8 +23,14 @@ pub fn cpu_seconds(process: u32) -> f64 {
 }
 
 /// The process of a part of the cluster, as `hack/cluster` names it.
-pub fn part(name: &str) -> u32 {
+fn part(name: &str) -> u32 {
     std::fs::read_to_string(cluster_path(&format!("{name}.pid"))).unwrap().trim().parse().unwrap()
+}
+
+/// Seconds of CPU so far: the controller's, the API server's, and that of etcd and kwok.
+pub fn cpu_by_part(controller: Option<&Daemon>) -> [f64; 3] {
+    let cpu = |name| cpu_seconds(part(name));
+    [controller.map_or(0.0, |process| cpu_seconds(process.id())), cpu("apiserver"), cpu("etcd") + cpu("kwok")]
 }
 
 pub fn percentile(values: impl IntoIterator<Item = f64>, percent: usize) -> f64 {

@@ -5,7 +5,7 @@ use std::{collections::HashMap, pin::pin, time::Instant};
 use futures::{AsyncBufReadExt, StreamExt, future::join_all};
 use tokio::net::TcpListener;
 
-use crate::{crowd::SIZE, meter::percentile, support::*};
+use crate::{crowd::SIZE, meter::*, support::*};
 
 const ROLLING: usize = 50;
 const ROUNDS: usize = 3;
@@ -17,6 +17,41 @@ struct Times {
     admit: Vec<f64>,
     /// From the last Pod of a batch serving until the first old Pod is withdrawn.
     withdraw: Vec<f64>,
+}
+
+/// Running totals, from the operator's metrics and the kernel, that say where the time goes.
+struct Profile {
+    at: Instant,
+    /// All, and those of at most 0.1 s.
+    calls: [f64; 2],
+    waits: [f64; 2],
+    cpu: [f64; 3],
+}
+
+impl Profile {
+    async fn take(operator: &Daemon) -> Self {
+        let read = async |name| operator.metric(name).await.unwrap();
+        let calls = [
+            read(r#"fleetroll_api_call_duration_seconds_count{api="kubernetes"}"#).await,
+            read(r#"fleetroll_api_call_duration_seconds_bucket{api="kubernetes",le="0.1"}"#).await,
+        ];
+        let waits = [
+            read("fleetroll_queue_wait_seconds_count").await,
+            read(r#"fleetroll_queue_wait_seconds_bucket{le="0.1"}"#).await,
+        ];
+        Self { at: Instant::now(), calls, waits, cpu: cpu_by_part(Some(operator)) }
+    }
+
+    /// As cells of a table.
+    fn since(&self, before: &Self) -> String {
+        let [calls, waits] = [(self.calls, before.calls), (self.waits, before.waits)].map(|(now, then)| {
+            let (all, quick) = (now[0] - then[0], now[1] - then[1]);
+            format!("{:.1}%", (all - quick).max(0.0) / all * 100.0)
+        });
+        let seconds = (self.at - before.at).as_secs_f64();
+        let cores = [0, 1, 2].map(|at| format!("{:.2}", (self.cpu[at] - before.cpu[at]) / seconds));
+        format!("{calls} | {waits} | {}", cores.join(" | "))
+    }
 }
 
 async fn watch(lab: &Lab, tag: &str, times: &mut Times) {
@@ -75,16 +110,23 @@ pub async fn measure(lab: &Lab) {
         "\n| {ROLLING} releases | Ready to admitted: median, p99 | Serving to old withdrawn: median, p99 | All done in |"
     );
     println!("|---|---|---|---|");
+    let mut profiles = Vec::new();
     for (name, gap) in [("All at once", 0.0), ("0.1 s apart", 0.1)] {
         let (mut times, mut seconds) = (Times::default(), Vec::new());
+        let before = Profile::take(lab.operator()).await;
         for round in 0..ROUNDS {
             seconds.push(roll(lab, &format!("{gap}-{round}"), gap, &mut times).await);
         }
+        profiles.push(format!("| {name} | {} |", Profile::take(lab.operator()).await.since(&before)));
         assert_eq!((times.admit.len(), times.withdraw.len()), (ROUNDS * ROLLING * SIZE, ROUNDS * ROLLING * 3));
         let [admit, withdraw] = [times.admit, times.withdraw]
             .map(|times| format!("{:.0} ms, {:.0} ms", percentile(times.clone(), 50), percentile(times, 99)));
         println!("| {name} | {admit} | {withdraw} | {:.1} s |", percentile(seconds, 50));
     }
+    println!(
+        "\n| {ROLLING} releases | Calls over 0.1 s | Waits for a pass over 0.1 s | Cores: operator | API server | etcd and kwok |"
+    );
+    println!("|---|---|---|---|---|---|\n{}", profiles.join("\n"));
     println!("\nChanges of leader: {}.", lab.get("leases/fleetroll").await["spec"]["leaseTransitions"]);
     lab.delete("fleets/hanging").await;
 }

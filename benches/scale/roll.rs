@@ -6,7 +6,7 @@ use crate::{meter::*, support::*};
 
 const PODS: usize = 500;
 
-/// The machine's speed drifts, so the three that are close take turns.
+/// The machine's speed drifts, so whatever is compared closely takes turns.
 const ROUNDS: usize = 3;
 const TAGS: [&str; 3] = ["2", "3", "4"];
 
@@ -32,19 +32,23 @@ fn median(costs: &[Cost]) -> Cost {
     }
 }
 
+/// The shortest and the longest time, times `scale`, if there are several.
+fn range(costs: &[Cost], scale: f64) -> String {
+    let [least, most] = [0, 99].map(|percent| percentile(costs.iter().map(|cost| cost.seconds * scale), percent));
+    if costs.len() > 1 { format!(" ({least:.1}–{most:.1})") } else { String::new() }
+}
+
 /// One for each of `tags`, after a first release that is not measured.
 async fn costs(size: usize, tags: &[&str], process: Option<&Daemon>, release: impl AsyncFn(&str)) -> Vec<Cost> {
     release("1").await;
-    let (mut costs, cpu) = (Vec::new(), |name| cpu_seconds(part(name)));
-    let used =
-        || [process.map_or(0.0, |process| cpu_seconds(process.id())), cpu("apiserver"), cpu("etcd") + cpu("kwok")];
+    let mut costs = Vec::new();
     for tag in tags {
         sleep(2.0).await;
-        let (writes, before, start) = (audited("peer").len(), used(), Instant::now());
+        let (writes, before, start) = (audited("peer").len(), cpu_by_part(process), Instant::now());
         release(tag).await;
         let seconds = start.elapsed().as_secs_f64();
         sleep(1.0).await;
-        let after = used();
+        let after = cpu_by_part(process);
         let [cpu_ms, api_server_ms, others_ms] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1000.0 / size as f64);
         let writes = (audited("peer").len() - writes) as f64 / size as f64;
         costs.push(Cost { seconds, writes, cpu_ms, api_server_ms, others_ms });
@@ -147,8 +151,7 @@ pub async fn compare() -> Vec<(&'static str, Cost)> {
     println!("|---|---|---|---|---|---|");
     let rows = rows.map(|(name, costs)| {
         let cost @ Cost { seconds, writes, cpu_ms, api_server_ms, others_ms } = median(&costs);
-        let [least, most] = [0, 99].map(|percent| percentile(costs.iter().map(|cost| cost.seconds), percent));
-        let range = if costs.len() > 1 { format!(" ({least:.1}–{most:.1})") } else { String::new() };
+        let range = range(&costs, 1.0);
         let cpu = if cpu_ms > 0.0 { format!("{cpu_ms:.2} ms") } else { String::new() };
         println!(
             "| {name} | {seconds:.1} s{range} | {writes:.2} | {cpu} | {api_server_ms:.1} ms | {others_ms:.1} ms |"
@@ -164,16 +167,24 @@ pub async fn compare() -> Vec<(&'static str, Cost)> {
 }
 
 pub async fn grow() {
+    let mut rows = [(PODS, &TAGS[..]), (10 * PODS, &TAGS[..1])].map(|(size, tags)| (size, tags, Vec::new(), 0.0));
+    for _ in 0..ROUNDS {
+        for (size, tags, costs, most_memory) in &mut rows {
+            let (more, memory) = own(*size, tags, &like_a_deployment()).await;
+            costs.extend(more);
+            *most_memory = memory.max(*most_memory);
+        }
+    }
     println!(
-        "\n| One Fleet | Time a Pod | Writes a Pod | CPU a Pod: operator | API server | etcd and kwok | Resident |"
+        "\n| One Fleet | Time a Pod (range) | Writes a Pod | CPU a Pod: operator | API server | etcd and kwok | Resident |"
     );
     println!("|---|---|---|---|---|---|---|");
-    for size in [PODS, 10 * PODS] {
-        let (costs, memory) = own(size, &TAGS, &like_a_deployment()).await;
+    for (size, _, costs, memory) in rows {
         let Cost { seconds, writes, cpu_ms, api_server_ms, others_ms } = median(&costs);
-        let time = seconds * 1000.0 / size as f64;
+        let scale = 1000.0 / size as f64;
+        let (time, range) = (seconds * scale, range(&costs, scale));
         println!(
-            "| {size} Pods | {time:.1} ms | {writes:.2} | {cpu_ms:.2} ms | {api_server_ms:.1} ms | {others_ms:.1} ms | {memory:.0} MB |"
+            "| {size} Pods | {time:.1} ms{range} | {writes:.2} | {cpu_ms:.2} ms | {api_server_ms:.1} ms | {others_ms:.1} ms | {memory:.0} MB |"
         );
     }
 }
