@@ -8,7 +8,7 @@ use kube::{
     Api, Client,
     api::{ObjectMeta, PostParams},
 };
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::time::{Instant, sleep, sleep_until, timeout, timeout_at};
 
 use super::Operator;
 
@@ -26,12 +26,25 @@ pub struct Lease<'a> {
     operator: &'a Operator,
     /// The last version seen, and when by this machine's clock. Other machines' timestamps are never trusted.
     seen: Option<(Option<String>, Instant)>,
+    /// As the last call left it, if that was this process's write. A renewal then needs no read.
+    written: Option<coordination::Lease>,
     renewed: Instant,
+}
+
+async fn answer<T>(call: impl Future<Output = kube::Result<T>>) -> Option<T> {
+    match timeout(CALL_TIMEOUT, call).await {
+        Ok(Ok(answer)) => return Some(answer),
+        Ok(Err(kube::Error::Api(status))) if status.code == 409 => {}
+        Ok(Err(error)) => tracing::warn!(%error, "could not read or write the Lease"),
+        Err(_) => tracing::warn!("the API server did not answer about the Lease in time"),
+    }
+    None
 }
 
 impl<'a> Lease<'a> {
     pub fn new(client: Client, namespace: &str, name: &'a str, operator: &'a Operator) -> Self {
-        Self { api: Api::namespaced(client, namespace), name, operator, seen: None, renewed: Instant::now() }
+        let api = Api::namespaced(client, namespace);
+        Self { api, name, operator, seen: None, written: None, renewed: Instant::now() }
     }
 
     pub async fn acquire(&mut self) {
@@ -47,7 +60,7 @@ impl<'a> Lease<'a> {
         loop {
             let deadline = self.renewed + RENEW_WITHIN;
             let renew = async {
-                sleep(RENEW_EVERY).await;
+                sleep_until(self.renewed + RENEW_EVERY).await;
                 while Instant::now() < deadline && !self.claim().await {
                     sleep(LOOK_EVERY).await;
                 }
@@ -73,23 +86,15 @@ impl<'a> Lease<'a> {
     }
 
     async fn claim(&mut self) -> bool {
-        let started = Instant::now();
-        match timeout(CALL_TIMEOUT, self.write()).await {
-            Ok(Ok(true)) => {
-                self.renewed = started;
-                self.operator.kubernetes.lead_until(started + RENEW_WITHIN);
-                return true;
-            }
-            Ok(Ok(false)) => {}
-            Ok(Err(kube::Error::Api(status))) if status.code == 409 => {}
-            Ok(Err(error)) => tracing::warn!(%error, "could not read or write the Lease"),
-            Err(_) => tracing::warn!("the API server did not answer about the Lease in time"),
-        }
-        false
+        self.written = self.write().await;
+        self.written.is_some()
     }
 
-    async fn write(&mut self) -> kube::Result<bool> {
-        let found = self.api.get_opt(self.name).await?;
+    async fn write(&mut self) -> Option<coordination::Lease> {
+        let found = match self.written.take() {
+            Some(lease) => Some(lease),
+            None => answer(self.api.get_opt(self.name)).await?,
+        };
         let exists = found.is_some();
         let mut lease = found.unwrap_or_else(|| coordination::Lease {
             metadata: ObjectMeta { name: Some(self.name.into()), ..ObjectMeta::default() },
@@ -105,15 +110,21 @@ impl<'a> Lease<'a> {
             let term =
                 spec.lease_duration_seconds.map_or(TERM, |seconds| Duration::from_secs(seconds.unsigned_abs().into()));
             if !holder.is_empty() && since.elapsed() < term {
-                return Ok(false);
+                return None;
             }
             spec.holder_identity = Some(self.operator.identity.clone());
             spec.acquire_time.clone_from(&now);
             spec.lease_transitions = Some(spec.lease_transitions.map_or(0, |count| count.saturating_add(1)));
         }
         (spec.renew_time, spec.lease_duration_seconds) = (now, TERM.as_secs().try_into().ok());
-        let params = PostParams::default();
-        if exists { self.api.replace(self.name, &params, &lease).await } else { self.api.create(&params, &lease).await }
-            .map(|_| true)
+        let (params, started) = (PostParams::default(), Instant::now());
+        let written = if exists {
+            answer(self.api.replace(self.name, &params, &lease)).await?
+        } else {
+            answer(self.api.create(&params, &lease)).await?
+        };
+        self.renewed = started;
+        self.operator.kubernetes.lead_until(started + RENEW_WITHIN);
+        Some(written)
     }
 }

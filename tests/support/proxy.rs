@@ -56,6 +56,8 @@ struct Script {
     deaf: bool,
     /// Pods with this in them are never created and never answered for, and how often that has happened.
     swallowed: Option<(String, usize)>,
+    /// Calls about a Lease take this many seconds more, and how many there have been.
+    slow_leases: (f64, usize),
     /// By path: that earlier version, and whether the next watch is to begin there.
     origins: HashMap<String, (String, bool)>,
 }
@@ -128,6 +130,14 @@ impl Proxy {
         self.shared.script.lock().swallowed.as_ref().map_or(0, |(_, times)| *times)
     }
 
+    pub fn slow_leases_by(&self, seconds: f64) {
+        self.shared.script.lock().slow_leases = (seconds, 0);
+    }
+
+    pub fn lease_calls(&self) -> usize {
+        self.shared.script.lock().slow_leases.1
+    }
+
     pub fn delay_watches(&self, seconds: u64) {
         self.shared.script.lock().delay = Duration::from_secs(seconds);
     }
@@ -192,6 +202,12 @@ impl Shared {
         found.map(|(_, times)| *times += 1).is_some()
     }
 
+    fn lease_delay(&self) -> f64 {
+        let (seconds, calls) = &mut self.script.lock().slow_leases;
+        *calls += 1;
+        *seconds
+    }
+
     fn rewound(&self, path: &str, query: &str) -> String {
         let asked = query.split('&').find(|pair| pair.starts_with("resourceVersion=")).unwrap();
         let mut script = self.script.lock();
@@ -219,6 +235,9 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
     }
     if parts.uri.query().is_some_and(|query| query.contains("continue=")) {
         sleep(NEXT_PAGE).await;
+    }
+    if parts.uri.path().contains("/leases") {
+        sleep(shared.lease_delay()).await;
     }
     let Ok(body) = to_bytes(body, usize::MAX).await else { return broken_reply() };
     let fault = if shared.swallows(parts.uri.path(), &body) { Some(Fault::HangBefore) } else { fault };

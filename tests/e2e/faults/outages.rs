@@ -67,6 +67,26 @@ async fn a_leader_frozen_past_its_lease_wakes_up_and_only_exits() {
 }
 
 #[tokio::test]
+async fn the_lease_is_taken_and_kept_on_a_slow_api_server() {
+    let mut lab = Lab::without_operator().await;
+    let proxy = proxy::Proxy::start(&lab).await;
+    proxy.slow_leases_by(2.5);
+    lab.start(&["--leader-elect", "--kubeconfig", &proxy.kubeconfig]).await;
+    let writes = || proxy.writes().into_iter().filter(|write| write.contains("leases")).count();
+    eventually(async || holds(writes() >= 6, lab.operator().log())).await;
+    // It read once, to take the Lease.
+    assert_eq!(proxy.lease_calls(), writes() + 1);
+
+    // Another's edit costs a refused write and a read, and is kept.
+    proxy.slow_leases_by(0.0);
+    let edited = lab.patch("leases/fleetroll", &json!({"metadata": {"labels": {"team": "a"}}})).await;
+    let lease = async || lab.get("leases/fleetroll").await;
+    eventually(async || holds(lease().await["spec"]["renewTime"] != edited["spec"]["renewTime"], "no renewal")).await;
+    assert_eq!(lease().await["metadata"]["labels"]["team"], "a");
+    lab.deploy(&bound("1"), &json!({"replicas": 2})).await;
+}
+
+#[tokio::test]
 async fn a_clock_that_jumps_cuts_no_drain_short_and_stalls_nothing() {
     let mut lab = Lab::without_operator().await;
     let library =
