@@ -1,4 +1,4 @@
-.PHONY: demo demo-ec2 shell image test test-unit test-pods test-ec2 test-chart test-upgrade test-fault-sample
+.PHONY: demo demo-ec2 shell image test test-unit test-pods test-ec2 test-chart test-demo test-upgrade test-fault-sample
 .PHONY: test-faults test-install fuzz bench bench-traffic samples lint generate binary
 .NOTPARALLEL:
 
@@ -11,9 +11,17 @@ on = --config 'target."cfg(all())".runner = "hack/cluster $(1)"'
 # Runs one top-level module. A filter matches anywhere in a name, so inner modules of that name are skipped.
 e2e = cargo test $(ALL) $(call on,$(1)) --test e2e -- --show-output $(2):: --skip ::$(2)::
 
+# Only a context that is typed on the command line counts, never one that happens to be in the environment.
+ifeq ($(origin CONTEXT),command line)
 demo:
 	cargo build --locked
-	hack/cluster real hack/demo $(BINARY)
+	hack/demo/story $(BINARY) "$$CONTEXT"
+else
+demo:
+	hack/setup cluster
+	cargo build --locked
+	hack/cluster real hack/demo/story $(BINARY)
+endif
 
 demo-ec2:
 	cargo test $(ALL) $(call on,fake) --test demo-ec2
@@ -27,7 +35,7 @@ image:
 	cargo build $(ALL) --release
 	hack/image $(TARGET)/release/fleetroll $(TARGET)/fleetroll-image.tar
 
-test: test-unit test-pods test-ec2 test-chart test-upgrade test-fault-sample
+test: test-unit test-pods test-ec2 test-chart test-demo test-upgrade test-fault-sample
 
 test-unit:
 	cargo test $(ALL)
@@ -43,6 +51,10 @@ test-ec2:
 test-chart:
 	hack/setup helm prometheus
 	WITHOUT_CRD=1 $(call e2e,real hack/shell $(BINARY),install)
+
+test-demo: binary
+	hack/setup busybox
+	WITHOUT_CRD=1 hack/cluster real hack/demo/test $(BINARY)
 
 test-upgrade:
 	$(call e2e,fake,upgrade)
