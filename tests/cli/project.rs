@@ -57,6 +57,14 @@ fn every_test_that_the_table_of_sources_names_exists() {
 }
 
 #[test]
+fn every_end_to_end_test_has_a_time_limit() {
+    let tests = in_source("tests/e2e", r"(?s)#\[(?:tokio::)?test\b.*?fn (\w+)");
+    let limited = in_source("tests/e2e", r"#\[timeout\([0-9_]+\)\]\s+async fn (\w+)");
+    assert!(tests.len() > 100);
+    assert_eq!(tests.difference(&limited).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
 fn every_link_between_pages_leads_somewhere() {
     for (page, text) in all("docs", ".md").into_iter().chain([("./README.md".into(), read("README.md"))]) {
         for link in matches(r"\]\(([^):#]+)[#)]", [&text]) {

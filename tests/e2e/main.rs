@@ -2,6 +2,10 @@
 
 #![allow(clippy::unwrap_used, clippy::wildcard_imports, reason = "all of this is test code")]
 
+// Each test has a `#[timeout]`, in milliseconds. Another thread keeps it, so it holds even if the test's own is blocked.
+#[macro_use]
+extern crate ntest_timeout;
+
 #[cfg(feature = "aws")]
 mod ec2;
 mod faults;

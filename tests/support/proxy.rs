@@ -39,8 +39,8 @@ pub enum Fault {
     ExpireWatches,
     /// Watches end, and the next ones replay everything from an earlier version.
     RewindWatches,
-    /// The write goes through. The test does something at that moment.
-    Nothing,
+    /// The write waits until the test has started a second operator, which believes that it leads, and calls `resume`.
+    SecondOperator,
 }
 
 #[derive(Default)]
@@ -114,6 +114,10 @@ impl Proxy {
 
     pub async fn struck(&self) {
         self.shared.struck.subscribe().wait_for(|struck| *struck).await.unwrap();
+    }
+
+    pub fn resume(&self) {
+        self.shared.struck.send_replace(false);
     }
 
     /// Returns whether the fault had struck.
@@ -227,6 +231,10 @@ pub fn broken_reply() -> Response {
 
 async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response {
     let fault = shared.fault_for(&request).or_else(|| shared.greeting_for(&request));
+    if fault == Some(Fault::SecondOperator) {
+        shared.struck.send_replace(true);
+        shared.struck.subscribe().wait_for(|struck| !struck).await.unwrap();
+    }
     let (mut parts, body) = request.into_parts();
     parts.headers.remove(header::HOST);
     let is_watch = parts.uri.query().is_some_and(|query| query.contains("watch=true"));
@@ -248,7 +256,7 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
         let reply = shared.upstream.send(Request::from_parts(parts, body.into())).await;
         reply.inspect_err(|error| println!("the proxy's own call failed: {error:?}")).ok()
     };
-    if fault.is_some() {
+    if fault.is_some_and(|fault| fault != Fault::SecondOperator) {
         shared.struck.send_replace(true);
     }
     match (fault, reply) {

@@ -6,6 +6,7 @@ use super::*;
 use crate::support::proxy::Fault;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn what_is_missing_or_forbidden_is_named_and_nothing_is_changed() {
     let site = Site::bare(Group::sized(2, 2, 2), false).await;
     let consent = site.cloud.web().consent.take();
@@ -39,6 +40,7 @@ async fn what_is_missing_or_forbidden_is_named_and_nothing_is_changed() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_template_and_each_type_are_tried_before_the_first_launch() {
     let site = Site::new(Group::sized(2, 2, 2), &json!({"strategy": {"minHealthy": 0, "maxTotal": "100%"}})).await;
     site.edit(&json!({"ec2": {"instanceTypes": [{"type": "m6i.large"}, {"type": "m7g.large"}]}})).await;
@@ -52,6 +54,7 @@ async fn the_template_and_each_type_are_tried_before_the_first_launch() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_shortage_is_waited_out_and_fails_by_name_only_if_it_lasts() {
     let site = Site::new(Group::sized(4, 4, 4), &json!({"failure": {"circuitBreaker": {"threshold": 1}}})).await;
     site.cloud.web().no_capacity = true;
@@ -70,6 +73,7 @@ async fn a_shortage_is_waited_out_and_fails_by_name_only_if_it_lasts() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn instances_that_the_group_replaces_between_two_looks_are_counted() {
     let spec = json!({"strategy": {"maxBatchSize": 1}, "health": {"interval": "8s"}});
     let site = Site::new(Group { replaces_after: Some(1.5), ..Group::sized(2, 2, 2) }, &spec).await;
@@ -83,6 +87,7 @@ async fn instances_that_the_group_replaces_between_two_looks_are_counted() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_group_already_pointed_at_the_bad_version_goes_back_to_what_its_instances_ran() {
     let mut site = Site::bare(Group::sized(4, 4, 4), true).await;
     site.cloud.model().versions.push(Version::NEVER_SERVES);
@@ -131,6 +136,7 @@ async fn roll_back(fault: Option<(usize, Fault)>) -> (usize, [usize; 2]) {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_rollback_ends_the_same_with_the_operator_killed_after_each_write() {
     let (writes, clean) = roll_back(None).await;
     assert_eq!(clean[0], clean[1]);
@@ -142,6 +148,7 @@ async fn a_rollback_ends_the_same_with_the_operator_killed_after_each_write() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn stale_reads_launch_and_terminate_nothing_extra() {
     let site = Site::new(Group::sized(4, 6, 6), &json!({"strategy": {"maxBatchSize": 3}})).await;
     site.cloud.faults().stale_by = 2.5;

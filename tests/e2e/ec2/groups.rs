@@ -5,6 +5,7 @@ use futures::future::join_all;
 use super::*;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_floor_follows_the_size_that_the_group_has_scaled_to() {
     let policy = json!({"InstanceMaintenancePolicy": {"MinHealthyPercentage": 90, "MaxHealthyPercentage": 110}, "DefaultInstanceWarmup": 1});
     let site = Site::bare(Group { extras: policy, ..Group::sized(3, 3, 40) }, false).await.adopt(&json!({})).await;
@@ -21,6 +22,7 @@ async fn the_floor_follows_the_size_that_the_group_has_scaled_to() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_groups_own_policies_keep_deciding_the_size_in_mid_rollout() {
     let site = Site::new(Group::sized(2, 4, 12), &json!({"strategy": {"checkpoints": [{"percent": 50}]}})).await;
     site.publish(Version::GOOD).await;
@@ -38,6 +40,7 @@ async fn the_groups_own_policies_keep_deciding_the_size_in_mid_rollout() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn with_replicas_the_fleet_sets_the_size() {
     let site = Site::new(Group::sized(1, 2, 6), &json!({"replicas": 5})).await;
     assert_eq!(site.cloud.web().settings(), (1, 5, 6, vec![]));
@@ -49,6 +52,7 @@ async fn with_replicas_the_fleet_sets_the_size() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn what_was_borrowed_is_given_back_on_every_exit() {
     join_all(["failure", "abort", "cancel", "kill", "deletion"].map(async |exit| {
         let group =
@@ -75,6 +79,7 @@ async fn what_was_borrowed_is_given_back_on_every_exit() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn zones_stay_even_and_the_group_is_kept_from_rebalancing() {
     let site = Site::new(Group::sized(6, 6, 6), &json!({"strategy": {"maxBatchSize": 2}})).await;
     site.publish(Version::GOOD).await;
@@ -85,6 +90,7 @@ async fn zones_stay_even_and_the_group_is_kept_from_rebalancing() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn an_alias_is_pinned_for_each_rollout() {
     let spec =
         json!({"ec2": {"launchTemplate": {"version": "$Latest"}}, "strategy": {"checkpoints": [{"percent": 50}]}});
@@ -102,6 +108,7 @@ async fn an_alias_is_pinned_for_each_rollout() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn matching_instances_are_skipped_until_a_refresh() {
     let site = Site::new(Group::sized(2, 2, 4), &json!({})).await;
     site.edit(&json!({"ec2": {"instanceTypes": [{"type": "m7i.large"}, {"type": "m6i.large"}]}})).await;
@@ -115,6 +122,7 @@ async fn matching_instances_are_skipped_until_a_refresh() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn weights_count_in_capacity_units() {
     let types = json!([{"type": "m7i.xlarge", "weight": 2}, {"type": "m7i.2xlarge", "weight": 4}]);
     let site = Site::new(Group { suspended: ["AZRebalance".into()].into(), ..Group::sized(8, 8, 8) }, &json!({})).await;
@@ -145,6 +153,7 @@ async fn weights_count_in_capacity_units() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn protected_and_standby_instances_are_waited_for_and_the_warm_pool_comes_last() {
     let site = Site::new(Group { warm_pool: 3, ..Group::sized(2, 3, 6) }, &json!({})).await;
     {
@@ -171,6 +180,7 @@ async fn protected_and_standby_instances_are_waited_for_and_the_warm_pool_comes_
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn other_peoples_changes_are_reported_and_not_fought() {
     let site = Site::new(
         Group { refreshing: false, ..Group::sized(2, 2, 4) },

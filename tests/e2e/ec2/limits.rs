@@ -33,6 +33,7 @@ async fn reads_of_a_look(size: u32) -> BTreeMap<String, usize> {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn reads_grow_only_by_paging() {
     let (mut small, large) = tokio::join!(reads_of_a_look(20), reads_of_a_look(200));
     assert_eq!(small.values().sum::<usize>(), 5);
@@ -42,6 +43,7 @@ async fn reads_grow_only_by_paging() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_batch_larger_than_a_call_is_split_and_no_part_is_repeated() {
     let spec = merged(deploying("1"), &json!({"strategy": {"type": "InPlace", "minHealthy": 0, "maxBatchSize": 60}}));
     let site = Site::bare(Group::sized(60, 60, 60), false).await.adopt(&spec).await;
@@ -55,6 +57,7 @@ async fn a_batch_larger_than_a_call_is_split_and_no_part_is_repeated() {
 }
 
 #[tokio::test]
+#[timeout(1_800_000)]
 async fn throttled_fleets_share_a_back_off_terminate_nothing_blind_and_all_complete() {
     let site = Site::bare(Group::sized(0, 0, 0), false).await;
     let names: Vec<_> = (0..20).map(|number| format!("group-{number}")).collect();

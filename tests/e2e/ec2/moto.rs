@@ -109,6 +109,7 @@ async fn make_group(moto: &Daemon, fleet: &str) {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_group_in_moto_is_rolled_deployed_to_and_rolled_back() {
     let (mut lab, address) = (Lab::without_operator().await, free_address());
     let mut command = Command::new("moto_server");

@@ -17,12 +17,15 @@ async fn roll_twenty(spec: &Value, release: impl AsyncFnOnce(&Site), template: &
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn rolling_drops_nothing() {
     let site = roll_twenty(&json!({}), async |site| site.publish(Version::GOOD).await, "2", (20, 40)).await;
-    assert_eq!((site.cloud.web().tally.launched, site.events("BatchCompleted", 3).await.len()), (20, 3));
+    assert_eq!(site.events("BatchCompleted", 3).await.len(), 3);
+    assert_eq!(site.cloud.web().tally.launched, 20);
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn rolling_drops_nothing_when_it_terminates_first() {
     roll_twenty(
         &json!({"strategy": {"minHealthy": "75%", "maxTotal": "100%"}}),
@@ -34,6 +37,7 @@ async fn rolling_drops_nothing_when_it_terminates_first() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn immutable_drops_nothing() {
     roll_twenty(
         &json!({"strategy": {"type": "Immutable"}}),
@@ -45,6 +49,7 @@ async fn immutable_drops_nothing() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn in_place_drops_nothing_and_launches_nothing() {
     let spec = merged(deploying("1"), &json!({"strategy": {"type": "InPlace", "minHealthy": "50%"}}));
     let site = roll_twenty(&spec, async |site| site.edit(&deploying("2")).await, "1", (10, 20)).await;
@@ -52,6 +57,7 @@ async fn in_place_drops_nothing_and_launches_nothing() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn blue_green_drops_nothing_and_lets_no_request_reach_the_new_set_before_the_switch() {
     let release = async |site: &Site| {
         site.publish(Version::GOOD).await;
@@ -73,6 +79,7 @@ async fn blue_green_drops_nothing_and_lets_no_request_reach_the_new_set_before_t
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn aborting_blue_green_on_a_classic_load_balancer_brings_the_old_set_back() {
     let group = Group { classic: true, replaces_after: Some(5.0), ..Group::sized(3, 3, 3) };
     let site = Site::new(group, &json!({"strategy": {"type": "BlueGreen", "bakeTime": "1h"}})).await;
@@ -89,6 +96,7 @@ async fn aborting_blue_green_on_a_classic_load_balancer_brings_the_old_set_back(
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_deploy_command_that_fails_or_hangs_is_undone_in_place() {
     let spec = merged(
         deploying("1"),
@@ -114,6 +122,7 @@ async fn a_deploy_command_that_fails_or_hangs_is_undone_in_place() {
 
 /// `InService` comes at once, and the load balancer's verdict long after.
 #[tokio::test]
+#[timeout(600_000)]
 async fn instances_slow_to_serve_drop_nothing_and_those_that_never_do_replace_nothing() {
     let site = Site::new(Group::sized(2, 2, 2), &json!({"strategy": {"maxTotal": "150%"}})).await;
     let load = Load::start(&site.cloud.url, 50).await;
@@ -130,6 +139,7 @@ async fn instances_slow_to_serve_drop_nothing_and_those_that_never_do_replace_no
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_load_balancers_drain_and_the_groups_hooks_are_waited_for() {
     join_all([json!({}), deploying("1")].map(async |spec| {
         let spec = merged(
@@ -153,6 +163,7 @@ async fn the_load_balancers_drain_and_the_groups_hooks_are_waited_for() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_drain_that_never_ends_is_cut_off_and_leaves_no_orphan() {
     let group = Group { delay: 3, drains_for_ever: true, ..Group::sized(3, 3, 3) };
     let mut site = Site::new(
@@ -169,6 +180,7 @@ async fn a_drain_that_never_ends_is_cut_off_and_leaves_no_orphan() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_signal_comes_by_tag_and_a_failed_immutable_rollout_keeps_the_console_output() {
     let site =
         Site::new(Group::sized(2, 2, 2), &json!({"strategy": {"type": "Immutable"}, "health": {"signal": {}}})).await;
@@ -197,6 +209,7 @@ async fn a_signal_comes_by_tag_and_a_failed_immutable_rollout_keeps_the_console_
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_composite_alarm_fails_a_rollout_and_one_without_data_holds_it() {
     let alarm = |name: &str| json!({"name": name, "cloudWatch": {"alarmName": name}});
     let site =

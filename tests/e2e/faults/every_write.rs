@@ -25,8 +25,7 @@ const FAULTS: [Fault; 11] = [
     Fault::CutWatches,
     Fault::ExpireWatches,
     Fault::RewindWatches,
-    // A second operator starts, and believes that it leads.
-    Fault::Nothing,
+    Fault::SecondOperator,
 ];
 
 /// What a run is judged by, from outside.
@@ -62,7 +61,10 @@ impl Worker {
         let (witness, earlier, mut second) = (Witness::start(lab).await, proxy.writes().len(), None);
         let stable = lab.get("fleets/web").await["status"]["stableRevision"].take();
         proxy.rewind_to(text(&lab.get("pods").await["metadata"]["resourceVersion"]));
-        proxy.arm("", fault.map_or(usize::MAX, |(after, _)| after), fault.map_or(Fault::Nothing, |(_, fault)| fault));
+        proxy.resume();
+        if let Some((after, fault)) = fault {
+            proxy.arm("", after, fault);
+        }
         let meddle = async {
             proxy.struck().await;
             match fault {
@@ -70,7 +72,11 @@ impl Worker {
                     operator.kill().await;
                     operator = lab.spawn(&["--kubeconfig", &proxy.kubeconfig]);
                 }
-                Some((_, Fault::Nothing)) => second = Some(lab.spawn(&["--kubeconfig", &proxy.kubeconfig])),
+                Some((_, Fault::SecondOperator)) => {
+                    let started = second.insert(lab.spawn(&["--kubeconfig", &proxy.kubeconfig]));
+                    started.logs("watching Fleets").await;
+                    proxy.resume();
+                }
                 _ => {}
             }
             std::future::pending().await
@@ -84,6 +90,11 @@ impl Worker {
         };
         let (status, struck) = tokio::select! { () = meddle => unreachable!(), ended = story => ended };
         proxy.delay_watches(0);
+        if let Some(second) = &second {
+            second.logs("watching Fleets").await;
+            assert_eq!(second.metric("fleetroll_leader").await, Some(1.0), "the second operator does not lead");
+            proxy.resume();
+        }
         let (operator, writes) = (operator.ready("/readyz").await, proxy.writes().len());
         sleep(1.0).await;
         let seen = witness.seen().await;
@@ -148,6 +159,7 @@ async fn play(lab: &Lab, scenario: &str, tag: &str) -> Value {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+#[timeout(3_600_000)]
 async fn one_fault_at_any_write_changes_nothing() {
     let mut workers = join_all((0..WORKERS).map(|_| Worker::new())).await;
     sleep(1.5).await;
@@ -166,13 +178,15 @@ async fn one_fault_at_any_write_changes_nothing() {
     runs.truncate(wanted);
 
     let (total, runs, struck, violations) =
-        (runs.len(), Mutex::new(runs), Mutex::new(BTreeMap::<_, usize>::new()), Mutex::new(Vec::new()));
+        (runs.len(), Mutex::new(runs), Mutex::new(BTreeMap::<_, (usize, usize)>::new()), Mutex::new(Vec::new()));
     let next = || runs.lock().pop();
     join_all(workers.into_iter().map(async |mut worker| {
         while let Some((scenario, expected, after, fault)) = next() {
             match AssertUnwindSafe(worker.run(scenario, Some((after, fault)))).catch_unwind().await {
                 Ok((ending, _, hit)) if ending == *expected => {
-                    *struck.lock().entry(format!("{fault:?}")).or_default() += usize::from(hit)
+                    let mut struck = struck.lock();
+                    let (hits, runs) = struck.entry(format!("{fault:?}")).or_default();
+                    (*hits, *runs) = (*hits + usize::from(hit), *runs + 1);
                 }
                 other => {
                     let violation = format!(
@@ -190,11 +204,13 @@ async fn one_fault_at_any_write_changes_nothing() {
     }))
     .await;
     let (struck, violations) = (struck.into_inner(), violations.into_inner());
-    let hits: usize = struck.values().sum();
-    println!(
-        "{total} runs, {} violations; the fault struck in {hits} (a run may need fewer writes than the clean one): {struck:?}",
-        violations.len()
-    );
+    let hits: usize = struck.values().map(|(hits, _)| hits).sum();
+    // A fault misses if its run needs fewer writes than the clean one did.
+    for (fault, (hits, runs)) in &struck {
+        println!("{fault}: struck in {hits} of {runs} runs");
+    }
+    println!("{total} runs, {hits} faults struck, {} violations", violations.len());
     assert_eq!(violations, [""; 0]);
-    assert!(hits * 4 > total * 3);
+    assert!(hits * 4 > total * 3, "too few faults struck");
+    assert!(struck.values().all(|(hits, runs)| *hits > 0 || *runs < 3), "a kind of fault never struck");
 }

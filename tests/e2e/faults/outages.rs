@@ -24,6 +24,7 @@ async fn ends_cleanly(lab: &Lab, witness: &Witness) {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_api_server_and_etcd_restart_in_mid_rollout() {
     let lab = Lab::new().await;
     let witness = in_mid_rollout(&lab, "3s").await;
@@ -34,6 +35,7 @@ async fn the_api_server_and_etcd_restart_in_mid_rollout() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_call_that_fails_at_start_up_is_made_again() {
     for fault in [proxy::Fault::LoseReply, proxy::Fault::Refuse(429), proxy::Fault::Refuse(500)] {
         let mut lab = Lab::without_operator().await;
@@ -47,6 +49,7 @@ async fn a_call_that_fails_at_start_up_is_made_again() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_leader_frozen_past_its_lease_wakes_up_and_only_exits() {
     let lab = Lab::without_operator().await;
     let proxy = proxy::Proxy::start(&lab).await;
@@ -67,6 +70,7 @@ async fn a_leader_frozen_past_its_lease_wakes_up_and_only_exits() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_lease_is_taken_and_kept_on_a_slow_api_server() {
     let mut lab = Lab::without_operator().await;
     let proxy = proxy::Proxy::start(&lab).await;
@@ -87,6 +91,7 @@ async fn the_lease_is_taken_and_kept_on_a_slow_api_server() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_clock_that_jumps_cuts_no_drain_short_and_stalls_nothing() {
     let mut lab = Lab::without_operator().await;
     let library =
@@ -116,6 +121,7 @@ async fn a_clock_that_jumps_cuts_no_drain_short_and_stalls_nothing() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_fleet_deleted_and_made_again_starts_afresh() {
     let lab = Lab::new().await;
     in_mid_rollout(&lab, "1h").await;
@@ -128,6 +134,7 @@ async fn a_fleet_deleted_and_made_again_starts_afresh() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_pod_stuck_in_terminating_counts_is_named_and_fails_nothing() {
     let lab = Lab::new().await;
     lab.deploy(&bound("1"), &json!({"replicas": 6, "strategy": {"maxTotal": 8, "drainTime": "200ms"}})).await;
@@ -147,6 +154,7 @@ async fn a_pod_stuck_in_terminating_counts_is_named_and_fails_nothing() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn two_shares_run_side_by_side_each_with_its_own_lease() {
     let lab = Lab::without_operator().await;
     let shares = ["a", "b"]
@@ -172,6 +180,7 @@ async fn two_shares_run_side_by_side_each_with_its_own_lease() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_change_that_only_a_list_of_several_pages_reveals_is_acted_on() {
     let mut lab = Lab::without_operator().await;
     let proxy = proxy::Proxy::start(&lab).await;
@@ -187,6 +196,7 @@ async fn a_change_that_only_a_list_of_several_pages_reveals_is_acted_on() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn fleets_whose_writes_hang_leave_the_calls_to_the_others() {
     let mut lab = Lab::without_operator().await;
     let proxy = proxy::Proxy::start(&lab).await;

@@ -82,6 +82,7 @@ async fn upgrade_and_uninstall() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_readmes_tour_works_and_the_chart_upgrades_and_leaves_fleets_be() {
     follow_the_readme().await;
     check_the_installation(&Api::new("fleetroll").await).await;
@@ -90,6 +91,7 @@ async fn the_readmes_tour_works_and_the_chart_upgrades_and_leaves_fleets_be() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_chart_refuses_bad_values_and_renders_its_options() {
     for (setting, words) in
         [("replica=3", "replica"), ("log.format=xml", "format"), ("config.prometheus.main.url=localhost", "url")]

@@ -9,6 +9,7 @@ async fn does_nothing(lab: &Lab, line: &str, why: &str) {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn waiting_has_an_exit_code_for_each_verdict() {
     let lab = Lab::new().await;
     lab.create(
@@ -35,6 +36,7 @@ async fn waiting_has_an_exit_code_for_each_verdict() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn each_command_steers_or_says_that_there_is_nothing_to_do() {
     let lab = Lab::new().await;
     assert_contains(&lab.cli("list").await.err, "There are no Fleets in namespace");

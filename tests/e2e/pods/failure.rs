@@ -5,6 +5,7 @@ use futures::future::join_all;
 use crate::support::*;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_release_that_crashes_is_rolled_back_and_stays_failed() {
     let lab = Lab::new().await;
     let manifest = |tag| fleet("web", &app(tag, &[]), &json!({"replicas": 3}));
@@ -26,6 +27,7 @@ async fn a_release_that_crashes_is_rolled_back_and_stays_failed() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_pod_that_cannot_start_trips_the_breaker_in_its_own_words() {
     let mut unmounted = app("2", &[]);
     unmounted["spec"]["volumes"] = json!([{"name": "settings", "configMap": {"name": "absent"}}]);
@@ -51,6 +53,7 @@ async fn a_pod_that_cannot_start_trips_the_breaker_in_its_own_words() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn pods_that_start_and_then_die_are_counted() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -66,6 +69,7 @@ async fn pods_that_start_and_then_die_are_counted() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_quota_is_waited_out() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -86,6 +90,7 @@ async fn a_quota_is_waited_out() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_pod_that_fits_no_node_waits_and_then_fails_by_name() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 1, "failure": {"blockedTimeout": "6s"}})).await;
@@ -95,6 +100,7 @@ async fn a_pod_that_fits_no_node_waits_and_then_fails_by_name() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_template_that_is_no_valid_pod_fails_before_any_old_pod_leaves() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 2, "strategy": {"minHealthy": "0%", "maxTotal": "100%"}})).await;
@@ -110,6 +116,7 @@ async fn a_template_that_is_no_valid_pod_fails_before_any_old_pod_leaves() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_rollback_keeps_the_floor_and_skips_checkpoints() {
     let lab = Lab::new().await;
     let strategy = json!({"maxTotal": "120%", "checkpoints": [{"percent": 80}], "drainTime": "1s"});
@@ -127,6 +134,7 @@ async fn a_rollback_keeps_the_floor_and_skips_checkpoints() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_rollback_that_fails_says_so_and_goes_no_further() {
     let lab = Lab::new().await;
     lab.create("secrets", &json!({"metadata": {"name": "key"}})).await;

@@ -11,6 +11,7 @@ fn slow_to_serve(tag: &str, seconds: &str) -> Value {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn pods_slower_than_the_health_check_tolerates_drop_nothing() {
     let lab = Lab::new().await;
     let health = json!({"http": {"port": 8080, "path": "/healthz"}, "interval": "1s"});
@@ -29,6 +30,7 @@ async fn pods_slower_than_the_health_check_tolerates_drop_nothing() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_time_gate_admits_a_batch_after_its_pause() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -44,6 +46,7 @@ async fn the_time_gate_admits_a_batch_after_its_pause() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn checks_alone_cause_no_writes() {
     let lab = Lab::new().await;
     let health = json!({"http": {"port": 8080}, "interval": "1s", "consecutiveChecks": 1000});
@@ -57,6 +60,7 @@ async fn checks_alone_cause_no_writes() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_pod_gets_traffic_only_when_it_signals_success() {
     let lab = Lab::new().await;
     let signal = async |value| {
@@ -91,6 +95,7 @@ fn graded(source: &str, query: &str) -> Value {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn metrics_grade_each_pod_against_the_threshold() {
     with_prometheus(async |lab| {
         let health =
@@ -110,6 +115,7 @@ async fn metrics_grade_each_pod_against_the_threshold() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn an_alarm_that_fires_while_baking_rolls_the_release_back() {
     with_prometheus(async |lab| {
         let alarm = json!({"name": "5xx", "prometheus": {"source": "main", "query": r#"app_error_ratio{revision="$revision"} > 0.1"#}});
@@ -123,6 +129,7 @@ async fn an_alarm_that_fires_while_baking_rolls_the_release_back() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_check_that_cannot_run_passes_nothing_and_slows_no_other_fleet() {
     with_prometheus(async |lab| {
         let cases = [

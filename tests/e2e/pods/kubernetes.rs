@@ -19,6 +19,7 @@ fn kstatus(fleet: &Value) -> &'static str {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn kstatus_reads_each_stage_rightly() {
     let mut lab = Lab::without_operator().await;
     let read = async |lab: &Lab| kstatus(&lab.get("fleets/web").await);
@@ -50,6 +51,7 @@ async fn kstatus_reads_each_stage_rightly() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn an_autoscaler_and_a_disruption_budget_can_use_a_fleet() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({})).await;
@@ -86,6 +88,7 @@ async fn an_autoscaler_and_a_disruption_budget_can_use_a_fleet() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_fleet_touches_and_removes_only_its_own_pods() {
     let lab = Lab::new().await;
     let labels = json!({"fleetroll.dev/fleet": "web", "fleetroll.dev/revision": "old"});
@@ -107,6 +110,7 @@ async fn a_fleet_touches_and_removes_only_its_own_pods() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_fleet_that_cannot_be_decoded_stops_no_other() {
     let mut lab = Lab::without_operator().await;
     lab.create("fleets", &fleet("odd", &app("1", &[]), &json!({"replicas": 0}))).await;

@@ -3,6 +3,7 @@
 use crate::support::*;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_running_deployment_becomes_a_fleet_and_back_with_no_failed_request() {
     let lab = Lab::new().await;
     let spec = json!({"replicas": 3, "selector": {"matchLabels": {"app": "web"}}, "template": app("1", &[])});
@@ -23,6 +24,7 @@ async fn a_running_deployment_becomes_a_fleet_and_back_with_no_failed_request() 
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn every_manifest_in_the_docs_applies() {
     let (lab, mut count) = (Lab::without_operator().await, 0);
     let pages = std::fs::read_dir(project_path("docs"))

@@ -8,6 +8,7 @@ use crate::support::{
 };
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn being_killed_at_random_changes_neither_the_end_nor_the_pods_created() {
     let mut lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 6, "strategy": {"drainTime": "2s", "maxTotal": "134%"}})).await;
@@ -26,6 +27,7 @@ async fn being_killed_at_random_changes_neither_the_end_nor_the_pods_created() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_late_watch_and_lost_replies_make_no_duplicates() {
     let mut lab = Lab::without_operator().await;
     let (proxy, witness) = (Proxy::start(&lab).await, Witness::start(&lab).await);
@@ -53,6 +55,7 @@ async fn a_late_watch_and_lost_replies_make_no_duplicates() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn one_replica_leads_and_hands_over_on_sigterm() {
     let lab = Lab::without_operator().await;
     let mut first = lab.spawn(&["--leader-elect", "--log-format", "json"]);
@@ -75,6 +78,7 @@ async fn one_replica_leads_and_hands_over_on_sigterm() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn what_is_missing_at_start_up_is_named_with_its_remedy() {
     let lab = Lab::without_operator().await;
     let unreachable =
@@ -95,6 +99,7 @@ async fn what_is_missing_at_start_up_is_named_with_its_remedy() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_missing_crd_is_named_and_the_remedy_works() {
     let script = r#""$0" run --listen 127.0.0.1:0; "$0" crd | kubectl apply -f -"#;
     let mut command = Command::new(project_path("hack/cluster"));

@@ -7,6 +7,7 @@ use futures::future::join_all;
 use crate::support::*;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn three_rollouts_under_load_drop_no_request() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 12})).await;
@@ -23,6 +24,7 @@ async fn three_rollouts_under_load_drop_no_request() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn tiny_fleets_round_towards_safety_and_never_hang_in_silence() {
     let cases = [(1, "90%", "150%", true), (2, "75%", "125%", true), (2, "100%", "100%", false)];
     join_all(cases.map(async |(replicas, min, max, stuck)| {
@@ -47,6 +49,7 @@ async fn tiny_fleets_round_towards_safety_and_never_hang_in_silence() {
 
 /// The simulator has the same scenario with a shutdown of a minute.
 #[tokio::test]
+#[timeout(600_000)]
 async fn stopping_pods_count_towards_the_ceiling() {
     let (lab, slow) = (Lab::new().await, [("EXIT_AFTER", "8")]);
     lab.deploy(
@@ -61,6 +64,7 @@ async fn stopping_pods_count_towards_the_ceiling() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_broken_fleet_takes_its_fix() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -78,6 +82,7 @@ async fn a_broken_fleet_takes_its_fix() {
 /// The balancer goes on routing to a Pod for 15 s after it is withdrawn, requests take 5 s, and the app does not
 /// wait for them.
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_drain_outlasts_a_slow_load_balancer() {
     let (lab, abrupt) = (Lab::new().await, [("ABRUPT", "1")]);
     lab.deploy(&app("1", &abrupt), &json!({"replicas": 3, "strategy": {"maxBatchSize": 1, "drainTime": "26s"}})).await;
@@ -104,6 +109,7 @@ async fn a_drain_outlasts_a_slow_load_balancer() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn scaling_and_healing_drop_no_request() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 5})).await;
@@ -121,6 +127,7 @@ async fn scaling_and_healing_drop_no_request() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_sync_that_resets_or_removes_replicas_does_no_harm() {
     let lab = Lab::new().await;
     lab.apply(&fleet("web", &app("1", &[]), &json!({"replicas": 2}))).await.ok();
@@ -142,6 +149,7 @@ async fn a_sync_that_resets_or_removes_replicas_does_no_harm() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn pause_cancel_retry_and_refresh_are_obeyed() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 2, "strategy": {"drainTime": "1s"}})).await;
@@ -173,6 +181,7 @@ async fn pause_cancel_retry_and_refresh_are_obeyed() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_new_revision_earns_its_own_approvals() {
     let lab = Lab::new().await;
     let strategy = json!({"checkpoints": [{"percent": 20, "delay": "1s"}, {"percent": 50}], "drainTime": "1s"});
@@ -191,6 +200,7 @@ async fn a_new_revision_earns_its_own_approvals() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn protected_and_standby_pods_hold_a_rollout_until_they_are_let_go() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 2, "strategy": {"drainTime": "1s"}})).await;
@@ -208,6 +218,7 @@ async fn protected_and_standby_pods_hold_a_rollout_until_they_are_let_go() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn with_no_drain_a_pod_has_no_gate_and_costs_two_writes() {
     let lab = Lab::new().await;
     lab.deploy(&app("1", &[]), &json!({"replicas": 3, "strategy": {"drainTime": "PT0S"}, "revisionHistoryLimit": 1}))

@@ -26,12 +26,14 @@ fn created(lab: &Lab) -> usize {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn rolling_drops_nothing_even_terminating_first() {
     let (lab, strategy) = (Lab::new().await, json!({"minHealthy": "50%", "maxTotal": "100%"}));
     roll_and_abort(&lab, &strategy, &json!({"checkpoints": [{"percent": 50}]}), "checkpoint", (2, 4)).await;
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn in_place_drops_nothing_and_keeps_its_pods() {
     let (lab, strategy) = (Lab::new().await, json!({"type": "InPlace", "minHealthy": "50%"}));
     roll_and_abort(&lab, &strategy, &json!({"checkpoints": [{"percent": 50}]}), "checkpoint", (2, 4)).await;
@@ -39,6 +41,7 @@ async fn in_place_drops_nothing_and_keeps_its_pods() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn immutable_drops_nothing_and_an_abort_removes_only_the_new() {
     let lab = Lab::new().await;
     roll_and_abort(&lab, &json!({"type": "Immutable"}), &json!({"bakeTime": "1h"}), "baking", (4, 8)).await;
@@ -46,6 +49,7 @@ async fn immutable_drops_nothing_and_an_abort_removes_only_the_new() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn blue_green_drops_nothing_and_an_abort_brings_the_old_set_back() {
     let lab = Lab::new().await;
     roll_and_abort(&lab, &json!({"type": "BlueGreen"}), &json!({"bakeTime": "1h"}), "baking", (4, 8)).await;
@@ -53,6 +57,7 @@ async fn blue_green_drops_nothing_and_an_abort_brings_the_old_set_back() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn in_place_undoes_a_bad_image_in_place_and_replaces_for_any_other_change() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -76,6 +81,7 @@ async fn in_place_undoes_a_bad_image_in_place_and_replaces_for_any_other_change(
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn immutable_keeps_the_logs_of_a_failure_and_refuses_two_changes_in_one() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -99,6 +105,7 @@ async fn immutable_keeps_the_logs_of_a_failure_and_refuses_two_changes_in_one() 
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn blue_green_can_be_previewed_by_its_revision_before_it_gets_traffic() {
     let lab = Lab::new().await;
     lab.deploy(
@@ -118,6 +125,7 @@ async fn blue_green_can_be_previewed_by_its_revision_before_it_gets_traffic() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn every_example_applies_and_rolls_out() {
     let files: Vec<_> = ["rolling", "in-place", "immutable", "blue-green"]
         .map(|name| project_path(&format!("examples/{name}.yaml")))

@@ -13,6 +13,7 @@ fn setting(field: &str, value: &Value) -> Value {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn both_refuse_bad_values_naming_the_field_and_the_fix() {
     let metric =
         |changes: Value| json!([merged(json!({"name": "m", "source": "main", "query": "up", "severe": 1}), &changes)]);
@@ -59,6 +60,7 @@ async fn both_refuse_bad_values_naming_the_field_and_the_fix() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn both_accept_every_spelling() {
     let mut cases = vec![
         ("strategy.minHealthy", json!(0)),
@@ -82,6 +84,7 @@ async fn both_accept_every_spelling() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn an_autoscaler_may_pass_a_count_that_was_enough_when_it_was_written() {
     let lab = Lab::without_operator().await;
     lab.create("fleets", &setting("strategy", &json!({"type": "Immutable", "maxTotal": 8}))).await;
@@ -89,6 +92,7 @@ async fn an_autoscaler_may_pass_a_count_that_was_enough_when_it_was_written() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn both_refuse_a_bad_ec2_block_and_the_server_keeps_the_target_fixed() {
     let lab = Lab::without_operator().await;
     let cases = [

@@ -9,6 +9,7 @@ use tokio::{net::TcpListener, process::Command};
 use crate::support::*;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn the_metrics_are_well_formed_and_every_dashboard_query_has_data() {
     let lab = Lab::new().await;
     let prometheus = Prometheus::start(&lab).await;
@@ -47,6 +48,7 @@ async fn the_metrics_are_well_formed_and_every_dashboard_query_has_data() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn notifications_arrive_at_least_once_and_a_dead_receiver_delays_nothing() {
     let (mut lab, listener, dead) = (
         Lab::without_operator().await,
@@ -125,6 +127,7 @@ async fn argo(lab: &Lab, script: &Value, wanted: &str) -> String {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn argo_cd_reads_each_stage_and_its_actions_work() {
     let patch: Value =
         serde_saphyr::from_str(&std::fs::read_to_string(project_path("contrib/argocd/argocd-cm.yaml")).unwrap())
@@ -172,6 +175,7 @@ async fn argo_cd_reads_each_stage_and_its_actions_work() {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn helm_waits_for_completed_and_fails_on_failed() {
     let lab = Lab::new().await;
     std::fs::create_dir_all(lab.path("chart/templates")).unwrap();

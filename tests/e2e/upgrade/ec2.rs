@@ -25,6 +25,7 @@ fn put_back(model: &mut Model, stored: &Value) {
 }
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn a_stored_group_opens_whole_rolls_nothing_and_is_given_back() {
     for format in sample::formats() {
         let mut site = Site::bare(Group::sized(2, 4, 4), false).await;

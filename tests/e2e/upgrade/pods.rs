@@ -3,6 +3,7 @@
 use super::*;
 
 #[tokio::test]
+#[timeout(600_000)]
 async fn stored_pod_fleets_open_whole_roll_nothing_and_go_on() {
     for format in sample::formats() {
         let mut lab = Lab::without_operator().await;
