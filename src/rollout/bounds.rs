@@ -16,11 +16,12 @@ impl Default for Weights {
     }
 }
 
+fn divisor(a: u32, b: u32) -> u32 {
+    if b == 0 { a } else { divisor(b, a % b) }
+}
+
 impl Weights {
     pub fn of(weights: impl IntoIterator<Item = u32>) -> Self {
-        let divisor = |a: u32, b: u32| {
-            (1..=a.min(b)).rev().find(|step| a.is_multiple_of(*step) && b.is_multiple_of(*step)).unwrap_or(1)
-        };
         let each = weights.into_iter().map(|weight| Self { step: weight.max(1), heaviest: weight.max(1) });
         each.reduce(|a, b| Self { step: divisor(a.step, b.step), heaviest: a.heaviest.max(b.heaviest) })
             .unwrap_or_default()
@@ -47,14 +48,16 @@ pub struct Bounds {
 
 impl Bounds {
     /// With 75% and 125%, a fleet of 6 has a floor of 5 (4.5, up) and a ceiling of 7 (7.5, down).
-    pub fn new(strategy: &Strategy, size: u32, weights: Weights) -> Self {
+    pub fn new(strategy: &Strategy, size: u32, weights: Weights, old: Weights) -> Self {
         let (min_healthy, max_total) = (strategy.min_healthy(), strategy.max_total());
         let (floor, full) = (min_healthy.rounded_up(size).min(size), weights.at_most(size));
-        let mut ceiling = max_total.rounded_down(size).max(if strategy.kind.doubles() { 2 * full } else { full });
+        let old_set = if strategy.kind.doubles() { full.max(old.at_most(size)) } else { 0 };
+        let mut ceiling = max_total.rounded_down(size).max(full + old_set);
         let one_at_a_time = min_healthy == Amount::Percent(100) && max_total == Amount::Percent(100);
-        let no_room = ceiling < full + weights.heaviest && floor + weights.heaviest > size;
-        if no_room && (one_at_a_time || strategy.surge_when_no_room) {
-            ceiling = full + weights.heaviest;
+        if one_at_a_time || strategy.surge_when_no_room {
+            let held_by_floor =
+                Weights { step: divisor(weights.step, old.step), heaviest: old.heaviest }.at_most(floor);
+            ceiling = ceiling.max(held_by_floor + weights.heaviest);
         }
         let batch = strategy.max_batch_size.map_or(size.div_ceil(3), |amount| amount.rounded_up(size)).max(1);
         Self { size, floor, ceiling, batch }

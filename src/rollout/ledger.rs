@@ -1,6 +1,6 @@
 //! The launches and departures in status: decided in one pass, carried out once stored, and struck off once seen.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::{
     Life, LogState,
@@ -47,22 +47,31 @@ pub fn settle(pass: &mut Pass<'_>) {
 /// Takes back the launches and updates that were decided for a larger fleet, or before a checkpoint was added.
 pub fn take_back_excess(pass: &mut Pass<'_>) {
     let before = (pass.status.launching.len(), pass.status.leaving.len());
-    let over_ceiling = pass.roster.total().saturating_sub(pass.bounds.ceiling) as usize;
     let held = pass.run().is_active()
         && progress::checkpoints_ahead(pass).next().is_some()
         && !pass.is_stable(&pass.run().revision);
     if held {
         let revision = pass.run().revision.clone();
         let mut over_share = pass.count(Role::New).saturating_sub(progress::cap(pass));
-        let mut keep = |launch: &Launch| {
-            let excess = over_share > 0 && launch.revision == revision;
-            over_share -= u32::from(excess);
+        // An instance that the share has part of stays in it: one that is taken back would only be chosen again.
+        let mut keep = |launch: &Launch, units: u32| {
+            let excess = over_share >= units.max(1) && launch.revision == revision;
+            over_share -= if excess { units } else { 0 };
             !excess
         };
-        pass.status.launching.retain(&mut keep);
-        pass.status.leaving.retain(|departure| departure.update.as_ref().is_none_or(&mut keep));
+        let units =
+            |id: &str| pass.seen.iter().find(|instance| instance.id == id).map_or(1, |instance| instance.units());
+        pass.status.launching.retain(|launch| keep(launch, 1));
+        pass.status.leaving.retain(|departure| {
+            departure.update.as_ref().is_none_or(|update| keep(update, units(&departure.instance)))
+        });
     }
-    pass.status.launching.truncate(before.0.saturating_sub(over_ceiling));
+    let seen = pass.roster.count(|member| member.role != Role::Standby && member.instance.life != Life::Requested);
+    let lengths: Vec<_> = (1..=pass.status.launching.len()).collect();
+    let fitting = lengths.partition_point(|length| {
+        seen + pass.may_bring(&pass.status.launching[..*length], None) <= pass.bounds.ceiling
+    });
+    pass.status.launching.truncate(fitting);
     if before != (pass.status.launching.len(), pass.status.leaving.len()) {
         pass.muster();
     }
@@ -71,14 +80,29 @@ pub fn take_back_excess(pass: &mut Pass<'_>) {
 impl<'a> Pass<'a> {
     /// How many more units could be launched if only these existed.
     pub fn room_beside(&self, which: impl Fn(&Member<'a>) -> bool) -> u32 {
-        let requested = self.roster.count(|member| member.instance.life == Life::Requested);
+        self.room_for(self.target(), which)
+    }
+
+    fn room_for(&self, revision: &str, which: impl Fn(&Member<'a>) -> bool) -> u32 {
+        let requested =
+            self.roster.count(|member| member.instance.life == Life::Requested && member.instance.revision == revision);
         let seen = self.roster.count(|member| which(member) && member.instance.life != Life::Requested);
-        self.observed.weights.fitting(self.bounds.ceiling.saturating_sub(seen)).saturating_sub(requested)
+        let taken = seen + self.may_bring(&self.status.launching, Some(revision));
+        self.observed.weights_of(revision).fitting(self.bounds.ceiling.saturating_sub(taken)).saturating_sub(requested)
+    }
+
+    /// The most units that these launches can bring, without those of the revision `except`.
+    fn may_bring(&self, launches: &[Launch], except: Option<&str>) -> u32 {
+        let mut asked: BTreeMap<&str, u32> = BTreeMap::new();
+        for launch in launches.iter().filter(|launch| Some(launch.revision.as_str()) != except) {
+            *asked.entry(&launch.revision).or_default() += 1;
+        }
+        asked.into_iter().map(|(revision, units)| self.observed.weights_of(revision).at_most(units)).sum()
     }
 
     /// Launches as many as the ceiling allows.
     pub fn launch(&mut self, revision: &str, wanted: u32) {
-        let count = (wanted.min(self.room_beside(|member| member.role != Role::Standby)) as usize)
+        let count = (wanted.min(self.room_for(revision, |member| member.role != Role::Standby)) as usize)
             .min(MOST_LAUNCHES.saturating_sub(self.status.launching.len()));
         for _ in 0..count {
             let launch = self.number(revision);

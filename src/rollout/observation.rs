@@ -20,7 +20,8 @@ pub struct Observation {
     /// How many capacity units should serve.
     pub size: u32,
     pub sizing: Sizing,
-    pub weights: Weights,
+    /// By revision. Without an entry, each instance of a revision is one unit.
+    pub weights: BTreeMap<String, Weights>,
     pub defaults: Defaults,
     /// While there is one, nothing is launched, withdrawn or terminated.
     pub obstacle: Option<Obstacle>,
@@ -149,6 +150,19 @@ pub struct Refusal {
 pub enum LogState {
     SavedIn(String),
     Deleted,
+}
+
+impl Observation {
+    pub fn weights_of(&self, revision: &str) -> Weights {
+        self.weights.get(revision).copied().unwrap_or_default()
+    }
+
+    /// What the instances weigh that a move to this revision replaces.
+    pub fn weights_before(&self, revision: &str) -> Weights {
+        let others = self.instances.iter().filter(|instance| instance.revision != revision && !instance.standby);
+        let mut units = others.map(Instance::units).peekable();
+        if units.peek().is_some() { Weights::of(units) } else { self.weights_of(revision) }
+    }
 }
 
 impl Instance {

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::{
-    Bounds, Event, EventKind, Input, Instance, Observation,
+    Bounds, Event, EventKind, Input, Instance, Observation, Weights,
     roster::{Member, Role, Roster},
     wake::Wake,
 };
@@ -45,7 +45,7 @@ impl<'a> Pass<'a> {
             spec: input.spec,
             observed: input.observed,
             now: input.now,
-            bounds: Bounds::new(&input.spec.strategy, input.observed.size, input.observed.weights),
+            bounds: Bounds::new(&input.spec.strategy, input.observed.size, Weights::default(), Weights::default()),
             rollout: status.rollout.take().unwrap_or_default(),
             status,
             roster: Roster::default(),
@@ -63,8 +63,16 @@ impl<'a> Pass<'a> {
         self.status.rollback.as_mut().map_or(&mut self.rollout.run, |rollback| &mut rollback.run)
     }
 
+    /// The revision that the active run is moving to or, with none, the stable one.
+    pub fn target(&self) -> &str {
+        self.status.stable_revision.as_ref().filter(|_| !self.run().is_active()).unwrap_or(&self.run().revision)
+    }
+
     /// Brings the roster up to date with the status being made.
     pub fn muster(&mut self) {
+        let weights = self.observed.weights_of(self.target());
+        self.bounds =
+            Bounds::new(&self.spec.strategy, self.observed.size, weights, self.observed.weights_before(self.target()));
         self.roster = Roster::muster(self);
     }
 

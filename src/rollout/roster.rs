@@ -139,11 +139,6 @@ impl<'a> Roster<'a> {
         self.count(Member::is_healthy)
     }
 
-    /// What the ceiling limits.
-    pub fn total(&self) -> u32 {
-        self.count(|member| member.role != Role::Standby)
-    }
-
     /// The youngest, so that the instances which were there before are the ones that remain.
     fn name_spares(&mut self, size: u32) {
         let mut surplus = self.count(Member::stays).saturating_sub(size);

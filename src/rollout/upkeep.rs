@@ -4,10 +4,10 @@ use super::{
     Instance, Life, Sizing,
     pass::Pass,
     roster::{Member, Role, is_abandoned},
-    victims,
+    victims::{self, Fit},
     wait::Wait,
 };
-use crate::api::{Duration, StrategyType};
+use crate::api::{DepartureReason, Duration, StrategyType};
 
 /// A node that rejects whatever it is sent would otherwise be sent instances as fast as it can reject them.
 const SHORTEST_LIFE: Duration = Duration::seconds(10);
@@ -23,11 +23,16 @@ pub fn tend(pass: &mut Pass<'_>) -> Wait {
     clear_out(pass);
     victims::reprieve(pass);
     let size = pass.bounds.size;
+    let useful = |pass: &Pass<'_>| pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));
     if !pass.rollout.left_as_is || pass.observed.sizing == Sizing::OnLoan {
-        pass.retire(pass.roster.count(Member::stays).saturating_sub(size), Member::stays);
+        // Those that will never serve go first, or the launch of their replacements would be taken back for them.
+        let surplus = pass.roster.count(Member::stays).saturating_sub(size);
+        let victims =
+            pass.choose(surplus, Fit::Within, |member| member.stays() && is_abandoned(pass, &member.instance));
+        pass.terminate(&victims, DepartureReason::Replaced);
+        pass.retire(useful(pass).saturating_sub(size), Member::stays);
     }
-    let useful = pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));
-    pass.launch_stable(size.saturating_sub(useful));
+    pass.launch_stable(size.saturating_sub(useful(pass)));
     if pass.roster.healthy() >= size { Wait::Nothing } else { Wait::for_instances(pass) }
 }
 

@@ -49,6 +49,14 @@ impl Wait {
         worst(&Member::is_awaited)
             .or_else(|| worst(&|member| member.role == Role::Spare))
             .or_else(departure)
+            // A batch can pass before it serves, by the Time gate or `ignore`. Once it does, there is room again.
+            .or_else(|| {
+                let member = roster
+                    .iter()
+                    .find(|member| (member.is_judged() || member.role == Role::Spare) && !member.is_healthy())?;
+                let pending = if member.instance.is_ready() { Pending::Admission } else { Pending::Readiness };
+                Some(Self::instance(pass, member, pending))
+            })
             .or_else(|| {
                 (pass.run().is_active() && pass.count(Role::Old) > 0 && healthy >= bounds.floor)
                     .then_some(Self::NoRoom(bounds))

@@ -55,11 +55,13 @@ pub struct Machine {
     /// A time during which it is not ready.
     pub lapse: Option<(Timestamp, Timestamp)>,
     pub dead: bool,
-    /// It should have stopped long ago.
+    /// Once it is told to stop, it is overdue and never goes.
     pub stuck: bool,
     pub gone_at: Option<Timestamp>,
     pub protected: bool,
     pub standby: bool,
+    /// It waits in a warm pool, and so is on standby too.
+    pub reserve: bool,
     pub probe: Streak,
     pub metrics: Streak,
     pub next_probe: Option<Timestamp>,
@@ -69,6 +71,10 @@ pub struct Machine {
 impl Machine {
     pub fn has(&self, defect: Defect) -> bool {
         self.release.defect == Some(defect)
+    }
+
+    pub fn units(&self) -> u32 {
+        if self.reserve { 0 } else { self.release.weight.unwrap_or(1) }
     }
 
     fn ready_at(&self) -> Timestamp {
@@ -86,6 +92,7 @@ impl Machine {
         match (crashed, self.lapse.filter(|(from, _)| ready_at <= *from && *from <= now)) {
             _ if self.gone_at.is_some() => Life::Stopping,
             _ if self.dead => Life::Dead,
+            _ if self.reserve => Life::Starting,
             _ if now < ready_at || self.has(Defect::NeverReady) || crashed.is_some_and(|at| at <= ready_at) => {
                 Life::Starting
             }
@@ -108,19 +115,22 @@ impl Machine {
             && now >= self.ready_at() + self.release.bootstrap
     }
 
-    pub fn observe(&self, now: Timestamp) -> Instance {
-        let signal = match self.release.defect {
+    pub fn signal(&self, now: Timestamp) -> Option<Signal> {
+        match self.release.defect {
             Some(Defect::SignalsFailure) if now >= self.ready_at() => Some(Signal::Failure),
             Some(Defect::NeverSignals | Defect::NeverServes | Defect::NeverReady) => None,
             _ => (now >= self.ready_at() + self.release.bootstrap).then_some(Signal::Success),
-        };
+        }
+    }
+
+    pub fn observe(&self, now: Timestamp) -> Instance {
         Instance {
             id: self.id.clone(),
             revision: self.revision.clone(),
             serial: self.serial,
             launch_serial: self.launch_serial,
-            weight: self.release.weight,
-            reserve: false,
+            weight: Some(self.units()),
+            reserve: self.reserve,
             zone: self.zone.clone(),
             address: None,
             created_at: self.created_at,
@@ -133,7 +143,7 @@ impl Machine {
             fault: self.crash_at().filter(|at| *at <= now).map(|_| "it exited with code 1".into()),
             protected: self.protected,
             standby: self.standby,
-            signal,
+            signal: self.signal(now),
             probe: self.probe.clone(),
             metrics: self.metrics.clone(),
         }

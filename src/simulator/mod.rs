@@ -1,7 +1,8 @@
 //! A fleet in virtual time, driven by the real planner. `fleetroll plan` and the planner's tests run on it.
 
 #[cfg(test)]
-mod invariants;
+mod checker;
+mod group;
 mod machine;
 pub mod preview;
 #[cfg(test)]
@@ -25,6 +26,9 @@ pub trait Witness {
     fn plan(&mut self, input: Input<'_>) -> Plan {
         rollout::plan(input)
     }
+
+    /// Called when a pass has stored its status, and has yet to act.
+    fn stored(&mut self, _: &Simulation, _: &[Event]) {}
 
     /// Called before each action, with the status stored. Returning false loses the action.
     fn allows(&mut self, _: &Simulation, _: &Action) -> bool {
@@ -84,21 +88,29 @@ impl Simulation {
         Duration::between(start, self.world.now)
     }
 
+    /// The operator has decided to terminate or update it.
+    #[cfg(test)]
+    fn is_leaving(&self, machine: &machine::Machine) -> bool {
+        self.status.leaving.iter().any(|departure| departure.instance == machine.id)
+    }
+
     fn pass(&mut self, witness: &mut impl Witness) -> bool {
         self.world.catch_up();
-        let observed = self.world.observe(&self.spec);
+        let observed = self.world.observe(&self.spec, &self.status);
         let (spec, generation, requests, now) = (&self.spec, self.generation, &self.requests, self.world.now);
         let plan = witness.plan(Input { spec, generation, requests, status: &self.status, observed: &observed, now });
         let changed = plan.status != self.status;
         self.writes += u32::from(changed);
         (self.status, self.wake) = (plan.status, plan.wake);
+        witness.stored(self, &plan.events);
         for action in &plan.actions {
             if witness.allows(self, action) {
                 self.world.apply(&self.spec, action);
             }
         }
         let checked = self.world.check(&self.spec, &plan.checks, plan.watch_alarms);
+        let group_acted = !changed && self.world.let_group_act(&self.spec, &self.status);
         witness.sees(self, &plan.events);
-        changed || checked || !plan.actions.is_empty()
+        changed || checked || group_acted || !plan.actions.is_empty()
     }
 }

@@ -91,7 +91,8 @@ pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration
     simulation.world.releases = [(OLD.into(), Release { defect: None, ..release }), (NEW.into(), release)].into();
     (simulation.world.revision, simulation.spec) = (NEW.into(), spec);
 
-    let Bounds { floor, ceiling, .. } = Bounds::new(&simulation.spec.strategy, replicas, Weights::of(release.weight));
+    let Bounds { floor, ceiling, .. } =
+        Bounds::new(&simulation.spec.strategy, replicas, Weights::of(release.weight), Weights::of(release.weight));
     let (strategy, fewest_serving, most_existing) = (simulation.spec.strategy.kind, replicas, replicas);
     let preview = Preview { strategy, replicas, floor, ceiling, fewest_serving, most_existing, ..Preview::default() };
     let mut recorder = Recorder { start: simulation.world.now, preview };
@@ -173,7 +174,7 @@ impl Witness for Recorder {
                     &mut sample.leaving
                 }
                 None => &mut sample.starting,
-            } += machine.release.weight.unwrap_or(1);
+            } += machine.units();
         }
         preview.timeline.pop_if(|last| last.at >= at);
         if preview.timeline.last().is_none_or(|last| last.layers() != sample.layers()) {

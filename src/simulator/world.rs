@@ -4,10 +4,16 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use jiff::Timestamp;
 
-use super::machine::{Defect, Machine, Release};
+use super::{
+    group::Group,
+    machine::{Defect, Machine, Release},
+};
 use crate::{
-    api::{Duration, FleetSpec, Launch},
-    rollout::{Action, Admission, AlarmReading, Check, Instance, LogState, Observation, Reading, Refusal, Weights},
+    api::{Duration, FleetSpec, FleetStatus, Launch},
+    rollout::{
+        Action, Admission, AlarmReading, Check, Instance, LogState, Observation, Obstacle, Reading, Refusal, Sizing,
+        Weights,
+    },
 };
 
 const ZONES: [&str; 3] = ["a", "b", "c"];
@@ -27,12 +33,15 @@ pub struct World {
     pub waits_for_ready: bool,
     /// Why no revision can be reached in place.
     pub in_place_obstacle: Option<String>,
+    pub obstacle: Option<Obstacle>,
+    /// `None` for Pods.
+    pub group: Option<Group>,
     pub machines: BTreeMap<String, Machine>,
     pub memory: Memory,
     /// Launches that a heavier instance has made needless.
     pub covered: BTreeSet<u64>,
-    /// Units of the last instance launched that no launch has claimed yet.
-    pub unclaimed: u32,
+    /// The revision of the last instance launched, and its units that no launch has claimed yet.
+    pub unclaimed: (String, u32),
 }
 
 /// What the operator knows and does not store.
@@ -47,16 +56,41 @@ pub struct Memory {
 
 impl World {
     pub fn catch_up(&mut self) {
-        self.unclaimed = 0;
+        self.unclaimed.1 = 0;
         self.machines.retain(|_, machine| machine.gone_at.is_none_or(|at| at > self.now));
     }
 
     pub fn next_change(&self) -> Option<Timestamp> {
         let alarm = self.memory.alarm.as_ref().map(|last| last.at + self.memory.interval);
-        self.machines.values().flat_map(Machine::changes).chain(alarm).filter(|at| *at > self.now).min()
+        self.machines
+            .values()
+            .flat_map(Machine::changes)
+            .chain(alarm)
+            .filter(|at| *at > self.now && *at < Timestamp::MAX)
+            .min()
     }
 
-    pub fn observe(&self, spec: &FleetSpec) -> Observation {
+    pub fn units(&self, which: impl Fn(&Machine) -> bool) -> u32 {
+        self.machines.values().filter(|machine| which(machine)).map(Machine::units).sum()
+    }
+
+    /// Since when an instance that sets off alarms has had traffic.
+    pub fn alarm_fires_since(&self) -> Option<Timestamp> {
+        let causes = self.machines.values().filter(|machine| machine.has(Defect::SetsOffAlarms));
+        causes.filter_map(|machine| machine.serving_since(self.now)).min()
+    }
+
+    #[cfg(test)]
+    pub fn last_alarm(&self) -> Option<&Reading> {
+        self.memory.alarm.as_ref().map(|last| &last.reading)
+    }
+
+    /// A heavier instance that has just been launched stands for this launch too.
+    pub fn is_covered(&self, launch: &Launch) -> bool {
+        self.unclaimed.0 == launch.revision && self.unclaimed.1 > 0
+    }
+
+    pub fn observe(&self, spec: &FleetSpec, status: &FleetStatus) -> Observation {
         let mut refusals = self.memory.refusals.clone();
         for (revision, _) in self.releases.iter().filter(|(_, release)| release.defect == Some(Defect::Invalid)) {
             refusals.insert(
@@ -64,8 +98,15 @@ impl World {
                 Refusal { message: "no such image".into(), invalid: true, retry_at: Timestamp::MAX },
             );
         }
-        let ungated = self.machines.values().any(|machine| machine.admission == Admission::Automatic);
-        let obstacle = self.in_place_obstacle.clone().or_else(|| ungated.then(|| "an instance has no gate".into()));
+        let ungated =
+            self.machines.values().any(|machine| machine.admission == Admission::Automatic && !machine.reserve);
+        let obstacle = |(revision, release): (&String, &Release)| {
+            let retyped = self.machines.values().any(|machine| machine.release.weight != release.weight);
+            let why = (self.in_place_obstacle.clone())
+                .or_else(|| ungated.then(|| "an instance has no gate".into()))
+                .or_else(|| retyped.then(|| "the instance types changed".into()));
+            Some((revision.clone(), why?))
+        };
         let alarm = |alarm: &crate::api::Alarm| Some((alarm.name.clone(), self.memory.alarm.clone()?));
         let observe = |machine: &Machine| Instance {
             waits_for_ready: self.waits_for_ready && machine.serial == machine.launch_serial,
@@ -74,15 +115,17 @@ impl World {
         Observation {
             revision: self.revision.clone(),
             size: spec.replicas.unwrap_or(1),
+            sizing: self.group.as_ref().map_or(Sizing::Operator, |group| group.sizing(status)),
+            obstacle: self.obstacle.clone(),
             instances: self.machines.values().map(observe).collect(),
-            weights: Weights::of(self.releases.get(&self.revision).and_then(|release| release.weight)),
+            weights: self
+                .releases
+                .iter()
+                .map(|(revision, release)| (revision.clone(), Weights::of(release.weight)))
+                .collect(),
             taken_serials: self.covered.clone(),
             refusals,
-            in_place_obstacles: self
-                .releases
-                .keys()
-                .filter_map(|revision| Some((revision.clone(), obstacle.clone()?)))
-                .collect(),
+            in_place_obstacles: self.releases.iter().filter_map(obstacle).collect(),
             alarms: spec.health.alarms.iter().filter_map(alarm).collect(),
             logs: self.memory.logs.clone(),
             watching_since: self.memory.since,
@@ -91,19 +134,20 @@ impl World {
     }
 
     pub fn apply(&mut self, spec: &FleetSpec, action: &Action) {
-        let (now, shutdown) = (self.now, self.shutdown);
+        let now = self.now;
         match action {
             Action::Launch(launch) => self.launch(spec, launch),
             Action::Admit(id) => {
                 self.change(id, |machine| (machine.admission, machine.admitted_at) = (Admission::Admitted, now));
             }
             Action::Withdraw(id) => self.change(id, |machine| machine.admission = Admission::Withdrawn { since: now }),
-            Action::Terminate(id) => self.change(id, |machine| machine.gone_at = Some(now + shutdown)),
+            Action::Terminate(id) => self.terminate(id),
             Action::Update(id, launch) => {
                 let fresh = self.boot(launch);
                 self.change(id, |machine| {
-                    let Machine { id, zone, launch_serial, created_at, protected, standby, .. } = machine.clone();
-                    *machine = Machine { id, launch_serial, zone, created_at, protected, standby, ..fresh };
+                    let Machine { id, zone, launch_serial, created_at, protected, standby, stuck, .. } =
+                        machine.clone();
+                    *machine = Machine { id, launch_serial, zone, created_at, protected, standby, stuck, ..fresh };
                 });
             }
             Action::SaveLogs { rollout, .. } => {
@@ -111,6 +155,11 @@ impl World {
             }
             Action::DeleteLogs { rollout } => drop(self.memory.logs.insert(*rollout, LogState::Deleted)),
         }
+    }
+
+    pub fn terminate(&mut self, id: &str) {
+        let gone_at = self.now + self.shutdown;
+        self.change(id, |machine| machine.gone_at = Some(if machine.stuck { Timestamp::MAX } else { gone_at }));
     }
 
     pub fn change(&mut self, id: &str, change: impl FnOnce(&mut Machine)) {
@@ -128,11 +177,8 @@ impl World {
         if !watch_alarms {
             self.memory.alarm = None;
         } else if self.memory.alarm.as_ref().is_none_or(|last| last.at + spec.health.interval <= self.now) {
-            let serves_with = |defect| {
-                self.machines.values().any(|machine| machine.has(defect) && machine.serving_since(self.now).is_some())
-            };
             let reading = match () {
-                () if serves_with(Defect::SetsOffAlarms) => Reading::Fail(String::new()),
+                () if self.alarm_fires_since().is_some() => Reading::Fail(String::new()),
                 () if self
                     .releases
                     .get(&self.revision)
@@ -148,8 +194,8 @@ impl World {
     }
 
     fn launch(&mut self, spec: &FleetSpec, launch: &Launch) {
-        if self.unclaimed > 0 {
-            self.unclaimed -= 1;
+        if self.is_covered(launch) {
+            self.unclaimed.1 -= 1;
             self.covered.insert(launch.serial);
             return;
         }
@@ -160,14 +206,18 @@ impl World {
             return;
         }
         self.memory.refusals.remove(&launch.revision);
-        let machine = Machine {
+        let machine = self.build(launch, if spec.needs_gate() { Admission::Never } else { Admission::Automatic });
+        self.unclaimed = (launch.revision.clone(), machine.units() - 1);
+        self.machines.insert(machine.id.clone(), machine);
+    }
+
+    pub fn build(&mut self, launch: &Launch, admission: Admission) -> Machine {
+        Machine {
             id: format!("{}-{:02}", launch.revision, launch.serial),
             zone: ZONES[(launch.serial % 3) as usize].into(),
-            admission: if spec.needs_gate() { Admission::Never } else { Admission::Automatic },
+            admission,
             ..self.boot(launch)
-        };
-        self.unclaimed = machine.release.weight.unwrap_or(1) - 1;
-        self.machines.insert(machine.id.clone(), machine);
+        }
     }
 
     fn boot(&mut self, Launch { serial, revision }: &Launch) -> Machine {

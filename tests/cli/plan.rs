@@ -43,6 +43,35 @@ fn settings_that_cannot_work_exit_1_with_the_fix() {
 }
 
 #[test]
+fn the_time_gate_is_not_taken_for_a_lack_of_room() {
+    let settings = "strategy: {minHealthy: 2, maxTotal: 100%, pauseTime: 60s}\n  health: {gate: Time}";
+    for replicas in 3..=7 {
+        let plan = preview(&format!("--replicas {replicas}"), &with(settings));
+        assert_eq!([&plan["outcome"], &plan["noRoom"]], [&json!("COMPLETED"), &json!(false)], "{replicas}");
+    }
+}
+
+#[test]
+fn a_checkpoint_that_falls_within_a_weighted_instance_takes_all_of_it() {
+    let fleet = json!({
+        "apiVersion": "fleetroll.dev/v1alpha1", "kind": "Fleet", "metadata": {"name": "web"},
+        "spec": {
+            "strategy": {"type": "InPlace", "minHealthy": "50%", "checkpoints": [{"percent": 50, "delay": "1m"}]},
+            "ec2": {
+                "region": "eu-west-1", "autoScalingGroup": "web", "launchTemplate": {"name": "web"},
+                "instanceTypes": [{"type": "m7i.large", "weight": 2}], "deploy": {"document": "deploy-web"},
+            },
+        },
+    });
+    let plan = preview("--replicas 10", &fleet.to_string());
+    let steps = plan["steps"].as_array().unwrap();
+    let reached = &steps.iter().find(|step| step["kind"] == "Checkpoint").unwrap()["from"];
+    let then = plan["timeline"].as_array().unwrap().iter().find(|sample| sample["at"] == *reached).unwrap();
+    assert_eq!([&then["oldServing"], &then["newServing"]], [4, 6]);
+    assert_eq!(plan["outcome"], "COMPLETED");
+}
+
+#[test]
 fn errors_give_file_line_and_field() {
     fleetroll("plan -f -", with("strategy:\n    drainTime: soon"))
         .fails(2, "standard input:9: spec.strategy.drainTime: must be a duration");

@@ -91,7 +91,13 @@ impl Ec2 {
             baseline: recipes.stable.as_ref().map(|stable| stable.revision.clone()),
             size,
             sizing,
-            weights: Weights::of(ranked[0].types_in(&group).iter().map(|kind| kind.weight.unwrap_or(1))),
+            weights: ranked
+                .iter()
+                .map(|recipe| {
+                    let weights = recipe.types_in(&group).iter().map(|kind| kind.weight.unwrap_or(1));
+                    (recipe.revision.clone(), Weights::of(weights))
+                })
+                .collect(),
             defaults: group.defaults,
             obstacle: obstacle.or(self.denied.clone().filter(|(_, until)| now < *until).map(|(obstacle, _)| obstacle)),
             taken_serials: status

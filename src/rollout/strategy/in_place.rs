@@ -22,7 +22,11 @@ impl Strategy for InPlace {
 
     fn shape(&self, pass: &mut Pass<'_>) {
         let wanted = rolling::new_wanted(pass);
-        let doomed = |pass: &Pass<'_>| pass.count(Role::Old).saturating_sub(pass.slots() - wanted);
+        let doomed = |pass: &Pass<'_>| {
+            pass.count(Role::Old)
+                .saturating_sub(pass.slots() - wanted)
+                .min(wanted.saturating_sub(pass.count(Role::New)))
+        };
         if rolling::is_replacing(pass) {
             pass.update(&next_to_update(pass, doomed(pass)));
         }

@@ -4,6 +4,7 @@ use super::Strategy;
 use crate::{
     api::{DepartureReason, Phase},
     rollout::{
+        Life,
         pass::Pass,
         progress,
         roster::{Member, Role},
@@ -33,8 +34,8 @@ impl Strategy for Rolling {
             let lacking = missing.saturating_sub(pass.room_beside(Member::keeps_room));
             let over =
                 if missing > 0 { pass.roster.count(Member::keeps_room).saturating_sub(pass.bounds.ceiling) } else { 0 };
-            let victims =
-                pass.choose((lacking + over).min(doomed(pass)), Fit::AtLeast, |member| member.role == Role::Old);
+            let replaced = pass.count(Role::Old).saturating_sub(fillable.saturating_sub(places_of_new(pass, wanted)));
+            let victims = pass.choose((lacking + over).min(replaced), Fit::AtLeast, |member| member.role == Role::Old);
             pass.terminate(&victims, DepartureReason::Replaced);
         }
         fill(pass, wanted);
@@ -66,10 +67,16 @@ pub fn new_wanted(pass: &Pass<'_>) -> u32 {
     goal.max(pass.slots().saturating_sub(pass.count(Role::Old))).min(progress::cap(pass))
 }
 
+/// A heavy instance takes more places than it was launched for.
+fn places_of_new(pass: &Pass<'_>, wanted: u32) -> u32 {
+    let seen = pass.roster.count(|member| member.role == Role::New && member.instance.life != Life::Requested);
+    wanted.min(seen) + pass.observed.weights_of(pass.target()).at_most(wanted.saturating_sub(seen))
+}
+
 /// Launches new instances up to `wanted`, and stable ones for the slots that a checkpoint keeps them from.
 pub fn fill(pass: &mut Pass<'_>, wanted: u32) {
     let new = pass.count(Role::New);
-    let held_back = pass.slots().saturating_sub(pass.count(Role::Old) + wanted.max(new));
+    let held_back = pass.slots().saturating_sub(pass.count(Role::Old) + places_of_new(pass, wanted).max(new));
     pass.launch_new(wanted.saturating_sub(new));
     pass.launch_stable(held_back);
 }

@@ -1,10 +1,12 @@
-//! Rollouts in virtual time. Every one of them is also held to the invariants.
+//! Rollouts in virtual time. Every one of them is also held to the rules, by the checker.
 
 mod bounds;
+mod broken_planners;
 mod failure;
 mod gates;
 mod properties;
 mod scaling;
+mod scenarios;
 mod steering;
 mod strategies;
 
@@ -13,7 +15,11 @@ use std::ops::{Deref, DerefMut};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Defect, Release, Simulation, Witness, World, invariants, machine::Machine};
+use super::{
+    Defect, Release, Simulation, Witness, World,
+    checker::{Broken, Checker},
+    machine::Machine,
+};
 use crate::{
     api::{Cause, Duration, FleetSpec, RolloutState, Run},
     rollout::{self, Action, Event, EventKind, Input, Plan},
@@ -42,11 +48,13 @@ struct Log {
     most_existing: usize,
     /// At some moment, traffic went to an instance that could not answer.
     dropped: bool,
-    violation: Option<String>,
+    /// The first rule that was broken, and how things stood.
+    violation: Option<(Broken, String)>,
 }
 
 struct Watch {
     log: Log,
+    checker: Checker,
     planner: fn(Input<'_>) -> Plan,
     /// Loses the next this many actions, as an operator that is killed after writing status does.
     lose: u32,
@@ -54,7 +62,15 @@ struct Watch {
 
 impl Witness for Watch {
     fn plan(&mut self, input: Input<'_>) -> Plan {
-        (self.planner)(input)
+        let plan = (self.planner)(input);
+        properties::digest(&plan);
+        plan
+    }
+
+    fn stored(&mut self, simulation: &Simulation, events: &[Event]) {
+        if let Err(rule) = self.checker.status(simulation, events) {
+            self.log.violation.get_or_insert_with(|| (rule, describe(simulation)));
+        }
     }
 
     fn allows(&mut self, simulation: &Simulation, action: &Action) -> bool {
@@ -62,8 +78,8 @@ impl Witness for Watch {
             self.lose -= 1;
             return false;
         }
-        if let Err(rule) = invariants::action(simulation, action) {
-            self.log.violation.get_or_insert_with(|| format!("{rule}: {action:?}\n{}", describe(simulation)));
+        if let Err(rule) = self.checker.action(simulation, action) {
+            self.log.violation.get_or_insert_with(|| (rule, format!("{action:?}\n{}", describe(simulation))));
         }
         self.log.actions.push((simulation.elapsed_since(self.log.start).to_std().as_secs(), action.clone()));
         true
@@ -71,9 +87,6 @@ impl Witness for Watch {
 
     fn sees(&mut self, simulation: &Simulation, events: &[Event]) {
         let (log, now) = (&mut self.log, simulation.world.now);
-        if let Err(rule) = invariants::status(simulation) {
-            log.violation.get_or_insert_with(|| format!("{rule}\n{}", describe(simulation)));
-        }
         let serving: Vec<_> =
             simulation.world.machines.values().filter(|machine| machine.serving_since(now).is_some()).collect();
         log.fewest_serving = log.fewest_serving.min(serving.len());
@@ -89,7 +102,8 @@ fn describe(simulation: &Simulation) -> String {
     let machine = |machine: &Machine| {
         let Machine { id, revision, serial, admission, protected, standby, release, .. } = machine;
         format!(
-            "  {id} {revision}#{serial} {:?} {admission:?} protected={protected} standby={standby} {:?}",
+            "  {id} {revision}#{serial} x{} {:?} {admission:?} protected={protected} standby={standby} {:?}",
+            machine.units(),
             machine.life(now),
             release.defect
         )
@@ -125,7 +139,9 @@ impl DerefMut for Bench {
 impl Bench {
     /// A Fleet that has only just been applied.
     fn empty(mut spec: Value, v1: Release) -> Self {
-        spec["pods"] = json!({"template": {}});
+        if spec["ec2"].is_null() {
+            spec["pods"] = json!({"template": {}});
+        }
         let world = World {
             revision: "v1".into(),
             releases: [("v1".into(), v1)].into(),
@@ -133,7 +149,8 @@ impl Bench {
             ..World::default()
         };
         let simulation = Simulation::new(serde_json::from_value(spec).unwrap(), world);
-        Self { simulation, watch: Watch { log: Log::default(), planner: rollout::plan, lose: 0 }, lenient: false }
+        let watch = Watch { log: Log::default(), checker: Checker::default(), planner: rollout::plan, lose: 0 };
+        Self { simulation, watch, lenient: false }
     }
 
     /// A Fleet that has completed its rollout of v1.
@@ -185,8 +202,8 @@ impl Bench {
     fn run(&mut self, limit: Timestamp, done: impl Fn(&Self) -> bool) {
         self.simulation.settle(&mut self.watch);
         while !done(self) && self.watch.log.violation.is_none() && self.simulation.advance(limit, &mut self.watch) {}
-        if let (Some(violation), false) = (&self.watch.log.violation, self.lenient) {
-            panic!("{violation}");
+        if let (Some((rule, scene)), false) = (&self.watch.log.violation, self.lenient) {
+            panic!("{rule:?} is broken: {scene}");
         }
     }
 
@@ -279,7 +296,7 @@ impl Bench {
     }
 
     fn evict(&mut self, id: &str) {
-        self.simulation.world.apply(&self.simulation.spec, &Action::Terminate(id.into()));
+        self.world.terminate(id);
     }
 
     #[track_caller]
@@ -291,8 +308,10 @@ impl Bench {
     /// Every instance that exists serves the revision.
     #[track_caller]
     fn is_all_on(&self, revision: &str) {
-        let size = self.spec.replicas.unwrap() as usize;
-        assert_eq!((self.serving(revision).len(), self.world.machines.len()), (size, size), "{}", describe(self));
+        let size = self.spec.replicas.unwrap().next_multiple_of(self.world.releases[revision].weight.unwrap_or(1));
+        let serves =
+            |machine: &Machine| machine.revision == revision && machine.serving_since(self.world.now).is_some();
+        assert_eq!((self.world.units(serves), self.world.units(|_| true)), (size, size), "{}", describe(self));
     }
 
     #[track_caller]
@@ -317,6 +336,10 @@ impl Bench {
         self.is_all_on("v1");
         self
     }
+}
+
+fn ec2() -> Value {
+    json!({"region": "eu-west-1", "autoScalingGroup": "web", "launchTemplate": {"name": "web"}})
 }
 
 fn probe() -> Value {

@@ -1,0 +1,75 @@
+//! What an instance has to show before it gets traffic and before it counts, and what an alarm stops.
+
+use super::{Broken, Finding, Scene, require};
+use crate::{
+    api::{Amount, Gate, RolloutState},
+    rollout::{Admission, Signal},
+    simulator::{Defect, machine::Machine},
+};
+
+fn is_checked(scene: Scene<'_>) -> bool {
+    let health = &scene.simulation.spec.health;
+    health.gate == Gate::Health && !health.ignore
+}
+
+/// An instance may go on without a signal only where some are allowed to, and once a batch has timed out.
+fn lacks_signal(scene: Scene<'_>, machine: &Machine) -> bool {
+    let (spec, now) = (&scene.simulation.spec, scene.simulation.world.now);
+    spec.health.signal.as_ref().is_some_and(|signal| {
+        let excused = signal.min_successful != Amount::Percent(100)
+            && now >= scene.history.attempt.began + spec.failure.batch_timeout;
+        machine.signal(now) != Some(Signal::Success) && !excused
+    })
+}
+
+pub fn may_admit(scene: Scene<'_>, machine: &Machine) -> Finding {
+    let (spec, now) = (&scene.simulation.spec, scene.simulation.world.now);
+    if machine.admission != Admission::Never || spec.health.ignore {
+        return Ok(());
+    }
+    if spec.health.gate == Gate::Time {
+        return require(now >= machine.began + spec.strategy.pause_time, Broken::TimeGate);
+    }
+    require(spec.health.http.is_none() || machine.answers(now), Broken::Probe)?;
+    require(!lacks_signal(scene, machine), Broken::Signal)
+}
+
+/// An instance that the present rollout launched has to have shown all that is asked of it.
+pub fn has_passed(scene: Scene<'_>, machine: &Machine) -> Finding {
+    let (health, now, attempt) = (&scene.simulation.spec.health, scene.simulation.world.now, &scene.history.attempt);
+    let on_trial = scene.simulation.status.rollout_state != Some(RolloutState::Failed)
+        && machine.revision == attempt.revision
+        && scene.history.stable.as_ref() != Some(&machine.revision)
+        && machine.began >= attempt.began
+        && (machine.standby || attempt.is_new(machine));
+    if !on_trial || !is_checked(scene) {
+        return Ok(());
+    }
+    let readable = machine.answers(now) && !machine.has(Defect::Uncheckable);
+    require(health.http.is_none() || readable, Broken::Probe)?;
+    require(health.metrics.is_empty() || (readable && !machine.has(Defect::BadMetrics)), Broken::Metrics)?;
+    require(!lacks_signal(scene, machine), Broken::Signal)?;
+    let needs = health.warmup().max(health.interval.times(health.consecutive_checks - 1));
+    require(now >= machine.began + machine.release.startup + needs, Broken::Floor)
+}
+
+pub fn may_complete(scene: Scene<'_>) -> Finding {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    let watched = attempt.guarded && !simulation.spec.health.alarms.is_empty();
+    require(!watched || attempt.alarm_was_quiet, Broken::Alarm)?;
+    let mut new = simulation.world.machines.values().filter(|machine| attempt.is_new(machine));
+    new.try_for_each(|machine| has_passed(scene, machine))
+}
+
+/// A rollout that has yet to bake does not outlive an alarm by more than the time between two readings.
+pub fn alarm_is_heeded(scene: Scene<'_>) -> Finding {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    let (world, health) = (&simulation.world, &simulation.spec.health);
+    let armed = attempt.guarded
+        && !health.alarms.is_empty()
+        && scene.in_progress()
+        && attempt.baked(simulation).is_none_or(|baked| world.now < baked)
+        && world.obstacle.is_none();
+    let Some(fired) = world.alarm_fires_since().filter(|_| armed) else { return Ok(()) };
+    require(world.now <= fired.max(attempt.began).max(world.memory.since) + health.interval, Broken::Alarm)
+}

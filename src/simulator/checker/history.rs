@@ -1,0 +1,176 @@
+//! What the checker remembers. It is worked out from what the user asked and what the instances did.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{Checkpoint, Departure, Gate, Launch, Requests, RolloutState, StrategyType},
+    rollout::{Event, EventKind, Life, Reading},
+    simulator::{Simulation, machine::Machine},
+};
+
+#[derive(Default)]
+pub struct History {
+    /// The last revision that was announced as COMPLETED.
+    pub stable: Option<String>,
+    pub attempt: Attempt,
+    requests: Requests,
+    launching: Vec<Launch>,
+    leaving: Vec<Departure>,
+    size: Option<u32>,
+}
+
+/// One rollout. Each time is the earliest that a correct planner could have taken, so a rule that is measured from
+/// it never blames one.
+#[derive(Default)]
+pub struct Attempt {
+    id: u64,
+    pub revision: String,
+    pub strategy: StrategyType,
+    pub began: Timestamp,
+    /// In a refresh, the ids and serials of the instances that have to go even if they run the revision.
+    outdated: Option<BTreeSet<(String, u64)>>,
+    /// It goes back to the stable revision.
+    pub returning: bool,
+    /// It leaves a stable revision, so checkpoints and alarms apply.
+    pub guarded: bool,
+    promoted: BTreeSet<u32>,
+    /// When each checkpoint was reached, by its percent.
+    reached: BTreeMap<u32, Timestamp>,
+    passed: u32,
+    /// When every place in the fleet first had a new instance, with no checkpoint left.
+    pub filled: Option<Timestamp>,
+    /// When a batch last passed, unless the size has changed since.
+    pub batch_passed: Option<Timestamp>,
+    /// The most units that were new or being launched, before this pass.
+    pub most_new: u32,
+    pub alarm_was_quiet: bool,
+    ended: bool,
+}
+
+/// What a pass has added to status.
+pub struct News {
+    pub launches: Vec<Launch>,
+    pub departures: Vec<Departure>,
+    pub completed: bool,
+}
+
+impl History {
+    pub fn follow(&mut self, simulation: &Simulation, events: &[Event]) -> News {
+        let (status, now) = (&simulation.status, simulation.world.now);
+        if status.rollout_id() != self.attempt.id {
+            self.attempt = self.begin(simulation);
+        }
+        let attempt = &mut self.attempt;
+        if simulation.requests.promote != self.requests.promote {
+            let asked = simulation.requests.promote.as_deref().unwrap_or_default();
+            let percent = asked.strip_prefix(&format!("{}/", attempt.id));
+            attempt.promoted.extend(percent.and_then(|percent| percent.parse::<u32>().ok()));
+        }
+        attempt.follow_progress(simulation);
+        if self.size != simulation.spec.replicas {
+            attempt.batch_passed = None;
+        } else if events.iter().any(|event| event.kind == EventKind::BatchCompleted) {
+            attempt.batch_passed = Some(now);
+        }
+        attempt.alarm_was_quiet |= simulation.world.last_alarm() == Some(&Reading::Pass);
+        News {
+            launches: status.launching.iter().filter(|launch| !self.launching.contains(launch)).cloned().collect(),
+            departures: status.leaving.iter().filter(|departure| !self.leaving.contains(departure)).cloned().collect(),
+            completed: status.rollout_state == Some(RolloutState::Completed) && !attempt.ended,
+        }
+    }
+
+    /// Called once the pass has been judged.
+    pub fn close_pass(&mut self, simulation: &Simulation) {
+        let (status, attempt) = (&simulation.status, &mut self.attempt);
+        attempt.ended = status.rollout_state != Some(RolloutState::InProgress);
+        attempt.most_new = attempt.most_new.max(attempt.new_or_launching(simulation));
+        if status.rollout_state == Some(RolloutState::Completed) {
+            self.stable = Some(attempt.revision.clone());
+        }
+        // A refresh annotation that is dropped and put back asks for nothing.
+        let refresh = simulation.requests.refresh.clone().or(self.requests.refresh.take());
+        self.requests = Requests { refresh, ..simulation.requests.clone() };
+        self.launching.clone_from(&status.launching);
+        self.leaving.clone_from(&status.leaving);
+        self.size = simulation.spec.replicas;
+    }
+
+    fn begin(&mut self, simulation: &Simulation) -> Attempt {
+        let (world, strategy) = (&simulation.world, &simulation.spec.strategy);
+        let refreshed = simulation.requests.refresh.is_some() && simulation.requests.refresh != self.requests.refresh;
+        let changed = world.revision != self.attempt.revision;
+        let outdated = if self.attempt.id > 0 && (refreshed || (changed && !strategy.skip_matching)) {
+            Some(world.machines.values().map(|machine| (machine.id.clone(), machine.serial)).collect())
+        } else if changed {
+            None
+        } else {
+            // A retry, or another strategy, has the same instances to replace.
+            self.attempt.outdated.take()
+        };
+        let returning = self.stable.as_ref() == Some(&world.revision) && outdated.is_none();
+        Attempt {
+            id: simulation.status.rollout_id(),
+            revision: world.revision.clone(),
+            strategy: strategy.kind,
+            began: world.now,
+            outdated,
+            returning,
+            guarded: self.stable.is_some() && !returning,
+            ..Attempt::default()
+        }
+    }
+}
+
+impl Attempt {
+    /// It runs what the rollout is moving to, and is part of the fleet.
+    pub fn is_new(&self, machine: &Machine) -> bool {
+        let key = (machine.id.clone(), machine.serial);
+        machine.revision == self.revision
+            && self.outdated.as_ref().is_none_or(|outdated| !outdated.contains(&key))
+            && machine.gone_at.is_none()
+            && !machine.standby
+    }
+
+    pub fn new_or_launching(&self, simulation: &Simulation) -> u32 {
+        let launching = simulation.status.launching.iter().filter(|launch| launch.revision == self.revision);
+        simulation.world.units(|machine| self.is_new(machine) && !simulation.is_leaving(machine))
+            + u32::try_from(launching.count()).unwrap()
+    }
+
+    /// The first checkpoint that has yet to be passed.
+    pub fn checkpoint(&self, simulation: &Simulation) -> Option<Checkpoint> {
+        let mut checkpoints = simulation.spec.strategy.checkpoints.iter().copied();
+        checkpoints.find(|checkpoint| self.guarded && checkpoint.percent > self.passed)
+    }
+
+    /// When baking can have ended.
+    pub fn baked(&self, simulation: &Simulation) -> Option<Timestamp> {
+        Some(self.filled? + simulation.spec.strategy.bake_time)
+    }
+
+    fn follow_progress(&mut self, simulation: &Simulation) {
+        let (world, health, size) = (&simulation.world, &simulation.spec.health, simulation.spec.replicas.unwrap());
+        let unchecked = health.ignore || health.gate == Gate::Time;
+        let done = world.units(|machine| {
+            self.is_new(machine) && (unchecked || matches!(machine.life(world.now), Life::Ready { .. }))
+        });
+        let protected = world.units(|machine| machine.protected && !machine.standby && !self.is_new(machine));
+        let is_full = done + protected >= size;
+        while let Some(Checkpoint { percent, delay }) = self.checkpoint(simulation) {
+            if is_full || done * 100 >= percent * size {
+                self.reached.entry(percent).or_insert(world.now);
+            }
+            let Some(reached) = self.reached.get(&percent) else { return };
+            if !self.promoted.contains(&percent) && delay.is_none_or(|delay| world.now < *reached + delay) {
+                return;
+            }
+            self.passed = percent;
+        }
+        if is_full {
+            self.filled.get_or_insert(world.now);
+        }
+    }
+}

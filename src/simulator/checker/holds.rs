@@ -1,0 +1,93 @@
+//! How far a rollout may have got: checkpoints, pauses, baking, and what a second set of instances waits for.
+
+use super::{Broken, Finding, Scene, history::News, require};
+use crate::{
+    api::{Checkpoint, DepartureReason, Gate, StrategyType},
+    simulator::machine::Machine,
+};
+
+fn is_stable(scene: Scene<'_>, revision: &str) -> bool {
+    scene.history.stable.as_deref() == Some(revision)
+}
+
+fn rule_of(checkpoint: Checkpoint) -> Broken {
+    if checkpoint.delay.is_some() { Broken::TimedCheckpoint } else { Broken::Checkpoint }
+}
+
+/// Whether one more instance may get the revision. `excused` units of those that have it are no part of its share.
+pub fn may_run(scene: Scene<'_>, revision: &str, excused: u32) -> Finding {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    if is_stable(scene, revision) {
+        return Ok(());
+    }
+    require(revision == attempt.revision, Broken::UnknownRevision)?;
+    require(scene.in_progress(), Broken::FailedRevisionLaunched)?;
+    let Some(checkpoint) = attempt.checkpoint(simulation) else { return Ok(()) };
+    let present = scene.units(|machine| attempt.is_new(machine) && !simulation.is_leaving(machine));
+    require(present.saturating_sub(excused) * 100 < checkpoint.percent * scene.size(), rule_of(checkpoint))
+}
+
+/// `BlueGreen` gives its new set no traffic until all of it is there and past every checkpoint.
+pub fn may_admit(scene: Scene<'_>, machine: &Machine) -> Finding {
+    let attempt = &scene.history.attempt;
+    let held = attempt.strategy == StrategyType::BlueGreen
+        && attempt.guarded
+        && scene.in_progress()
+        && attempt.is_new(machine);
+    require(!held || attempt.filled.is_some(), Broken::BlueGreenHold)
+}
+
+pub fn may_complete(scene: Scene<'_>) -> Finding {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    require(!simulation.spec.paused, Broken::Pause)?;
+    attempt.checkpoint(simulation).map_or(Ok(()), |checkpoint| Err(rule_of(checkpoint)))?;
+    require(attempt.returning || has_baked(scene), Broken::Baking)
+}
+
+fn has_baked(scene: Scene<'_>) -> bool {
+    scene.history.attempt.baked(scene.simulation).is_some_and(|baked| scene.simulation.world.now >= baked)
+}
+
+/// Judges the launches and departures that a pass has decided. Those decided earlier may still be carried out.
+pub fn allow_decisions(scene: Scene<'_>, news: &News) -> Finding {
+    let (spec, attempt) = (&scene.simulation.spec, &scene.history.attempt);
+    if !scene.in_progress() {
+        return Ok(());
+    }
+    require(!spec.paused || replaces_nothing(scene, news), Broken::Pause)?;
+    let resting = spec.health.gate == Gate::Health
+        && !attempt.returning
+        && attempt.filled.is_none()
+        && attempt.batch_passed.is_some_and(|at| scene.simulation.world.now < at + spec.strategy.pause_time);
+    require(!resting || replaces_nothing(scene, news), Broken::PauseTime)?;
+    keeps_old_set(scene, news)
+}
+
+/// A new instance may still take the place of one that was lost, or a place that scaling has added.
+fn replaces_nothing(scene: Scene<'_>, news: &News) -> bool {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    if news.departures.iter().any(|departure| departure.update.is_some()) {
+        return false;
+    }
+    let launches_new = news.launches.iter().any(|launch| !is_stable(scene, &launch.revision));
+    let staying =
+        scene.units(|machine| machine.gone_at.is_none() && !machine.standby && !simulation.is_leaving(machine));
+    let fills_gap = staying + u32::try_from(simulation.status.launching.len()).unwrap() <= scene.size();
+    let mends_second_set = attempt.strategy.doubles()
+        && (attempt.filled.is_some() || attempt.new_or_launching(simulation) <= attempt.most_new);
+    !launches_new || fills_gap || mends_second_set
+}
+
+/// Until a second set has baked, an old instance is replaced only if a whole old set remains.
+fn keeps_old_set(scene: Scene<'_>, news: &News) -> Finding {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    if !attempt.strategy.doubles() || !attempt.guarded || has_baked(scene) {
+        return Ok(());
+    }
+    let is_old = |machine: &Machine| !attempt.is_new(machine) && machine.gone_at.is_none() && !machine.standby;
+    let mut replaced = news.departures.iter().filter(|departure| departure.reason == DepartureReason::Replaced);
+    let retires_old = replaced.any(|departure| is_old(&simulation.world.machines[&departure.instance]));
+    let launching = simulation.status.launching.iter().filter(|launch| launch.revision != attempt.revision).count();
+    let left = scene.units(|machine| is_old(machine) && !simulation.is_leaving(machine));
+    require(!retires_old || left + u32::try_from(launching).unwrap() >= scene.size(), Broken::OldSetKept)
+}

@@ -1,0 +1,24 @@
+//! What must be true of any status.
+
+use super::{Broken, Finding, require};
+use crate::{api::RolloutState, simulator::Simulation};
+
+pub fn is_consistent(simulation: &Simulation) -> Finding {
+    let status = &simulation.status;
+    let holds = |kind| status.conditions.iter().any(|condition| condition.kind == kind && condition.status == "True");
+    let state = status.rollout_state.unwrap();
+    let verdicts = ["Ready", "Reconciling", "Stalled"].into_iter().filter(|kind| holds(*kind)).count();
+    let judged = &status.rollout.as_ref().unwrap().run.revision;
+    let is_stable = status.stable_revision.as_ref() == Some(&status.revision);
+    [
+        (status.observed_generation == simulation.generation, "status speaks of this generation"),
+        (*judged == simulation.world.revision, "the verdict is on the revision in spec"),
+        (state != RolloutState::Completed || is_stable, "COMPLETED is stable"),
+        (status.rollback.is_none() || state == RolloutState::Failed, "a rollback follows a failure"),
+        (verdicts == 1, "one kstatus verdict"),
+        (holds("Stalled") == (state == RolloutState::Failed), "FAILED is Stalled"),
+        (!holds("Ready") || state == RolloutState::Completed, "only COMPLETED is Ready"),
+    ]
+    .into_iter()
+    .try_for_each(|(holds, rule)| require(holds, Broken::Status(rule)))
+}

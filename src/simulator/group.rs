@@ -1,0 +1,62 @@
+//! What a simulated Auto Scaling group does by itself.
+
+use super::{machine::Machine, world::World};
+use crate::{
+    api::{FleetSpec, FleetStatus, Launch},
+    rollout::{Admission, Sizing},
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Group {
+    /// Its own policies decide its size, so it scales and heals by itself while the operator is not driving it.
+    pub owns_size: bool,
+    /// How many instances it keeps in its warm pool.
+    pub warm_pool: usize,
+}
+
+fn is_driven(status: &FleetStatus) -> bool {
+    status.active_run().is_some() || !status.leaving.is_empty() || !status.launching.is_empty()
+}
+
+impl Group {
+    pub fn sizing(&self, status: &FleetStatus) -> Sizing {
+        if self.owns_size && !is_driven(status) { Sizing::Platform } else { Sizing::OnLoan }
+    }
+}
+
+impl World {
+    /// Fills the warm pool and, if the group owns its size, brings it to that. Returns whether anything changed.
+    pub fn let_group_act(&mut self, spec: &FleetSpec, status: &FleetStatus) -> bool {
+        let (Some(group), Some(revision), false) = (self.group.clone(), &status.stable_revision, is_driven(status))
+        else {
+            return false;
+        };
+        let launch = Launch { serial: status.next_serial, revision: revision.clone() };
+        let in_pool = self.machines.values().filter(|machine| machine.reserve && machine.gone_at.is_none()).count();
+        if in_pool < group.warm_pool {
+            let machine = Machine { reserve: true, standby: true, ..self.build(&launch, Admission::Automatic) };
+            self.machines.insert(machine.id.clone(), machine);
+            return true;
+        }
+        group.owns_size && self.resize(spec, &launch)
+    }
+
+    /// Launches or terminates one instance.
+    fn resize(&mut self, spec: &FleetSpec, launch: &Launch) -> bool {
+        let size = spec.replicas.unwrap_or(1);
+        let counts = |machine: &Machine| machine.gone_at.is_none() && !machine.standby;
+        let capacity = self.units(counts);
+        let is_surplus = |machine: &Machine| !machine.protected && capacity >= size + machine.units();
+        let victim = self.machines.values().rfind(|machine| counts(machine) && (machine.dead || is_surplus(machine)));
+        if let Some(id) = victim.map(|machine| machine.id.clone()) {
+            self.terminate(&id);
+            return true;
+        }
+        if capacity >= size {
+            return false;
+        }
+        let machine = self.build(launch, if spec.needs_gate() { Admission::Admitted } else { Admission::Automatic });
+        self.machines.insert(machine.id.clone(), machine);
+        true
+    }
+}

@@ -1,0 +1,94 @@
+//! The checker is worth something only if it can fail. Each planner here breaks one rule on purpose.
+
+use proptest::{
+    strategy::{Strategy, ValueTree},
+    test_runner::TestRunner,
+};
+
+use super::{
+    scenarios::{config, scenarios},
+    *,
+};
+use crate::api::{Amount, StrategyType};
+
+type Planner = fn(Input<'_>) -> Plan;
+
+/// Plans as if spec said something else.
+fn misreading(input: Input<'_>, change: fn(&mut FleetSpec)) -> Plan {
+    let mut spec = input.spec.clone();
+    change(&mut spec);
+    rollout::plan(Input { spec: &spec, ..input })
+}
+
+/// Plans well, and then alters its own record of the rollout.
+fn forging(input: Input<'_>, change: fn(&mut Run, u64)) -> Plan {
+    let mut plan = rollout::plan(input);
+    change(&mut plan.status.rollout.as_mut().unwrap().run, plan.status.next_serial);
+    plan
+}
+
+fn replacing_strategy(input: Input<'_>, from: StrategyType, to: StrategyType) -> Plan {
+    let mut spec = input.spec.clone();
+    if spec.strategy.kind == from {
+        spec.strategy.kind = to;
+    }
+    rollout::plan(Input { spec: &spec, ..input })
+}
+
+const PLANNERS: [(Broken, Planner); 20] = [
+    (Broken::Floor, |input| misreading(input, |spec| spec.strategy.min_healthy = Some(Amount::Percent(50)))),
+    (Broken::Floor, |input| misreading(input, |spec| (spec.health.consecutive_checks, spec.health.warmup) = (1, None))),
+    (Broken::Ceiling, |input| misreading(input, |spec| spec.strategy.surge_when_no_room = true)),
+    (Broken::Drain, |input| misreading(input, |spec| spec.strategy.drain_time = seconds(4))),
+    (Broken::Probe, |input| misreading(input, |spec| spec.health.http = None)),
+    (Broken::Metrics, |input| misreading(input, |spec| spec.health.metrics.clear())),
+    (Broken::Signal, |input| misreading(input, |spec| spec.health.signal = None)),
+    (Broken::Alarm, |input| misreading(input, |spec| spec.health.alarms.clear())),
+    (Broken::Baking, |input| misreading(input, |spec| spec.strategy.bake_time = Duration::ZERO)),
+    (Broken::Pause, |input| misreading(input, |spec| spec.paused = false)),
+    (Broken::PauseTime, |input| misreading(input, |spec| spec.strategy.pause_time = Duration::ZERO)),
+    (Broken::TimeGate, |input| misreading(input, |spec| spec.strategy.pause_time = Duration::ZERO)),
+    (Broken::Checkpoint, |input| misreading(input, |spec| spec.strategy.checkpoints.clear())),
+    (Broken::TimedCheckpoint, |input| {
+        misreading(input, |spec| {
+            for checkpoint in &mut spec.strategy.checkpoints {
+                checkpoint.delay = checkpoint.delay.map(|_| seconds(1));
+            }
+        })
+    }),
+    (Broken::BlueGreenHold, |input| replacing_strategy(input, StrategyType::BlueGreen, StrategyType::Immutable)),
+    (Broken::OldSetKept, |input| replacing_strategy(input, StrategyType::Immutable, StrategyType::Rolling)),
+    (Broken::Checkpoint, |input| forging(input, |run, _| run.promoted = vec![50, 100])),
+    // It disowns the new instances at a checkpoint, and so finds room for as many again.
+    (Broken::Checkpoint, |input| {
+        forging(input, |run, next_serial| {
+            if run.checkpoint_since.is_some() && run.replace_below == 0 {
+                (run.replace_below, run.checkpoint_since) = (next_serial, None);
+            }
+        })
+    }),
+    (Broken::WriteBeforeActing, |input| {
+        let mut plan = rollout::plan(input);
+        plan.status.launching.clear();
+        plan
+    }),
+    (Broken::ActedPastObstacle, |input| {
+        rollout::plan(Input { observed: &rollout::Observation { obstacle: None, ..input.observed.clone() }, ..input })
+    }),
+];
+
+#[test]
+fn the_checker_catches_planners_that_are_broken_on_purpose() {
+    for (number, (rule, planner)) in PLANNERS.into_iter().enumerate() {
+        let mut runner = TestRunner::new(config(0));
+        let caught = (0..1500).any(|_| {
+            let mut scenario = scenarios().new_tree(&mut runner).unwrap().current();
+            scenario.script.truncate(3);
+            let mut bench = scenario.start();
+            (bench.watch.planner, bench.lenient) = (planner, true);
+            scenario.play(&mut bench);
+            bench.wait(300).log().violation.as_ref().is_some_and(|(broken, _)| *broken == rule)
+        });
+        assert!(caught, "no run of planner {number} broke the rule {rule:?}");
+    }
+}
