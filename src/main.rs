@@ -5,6 +5,7 @@ mod cli;
 mod clock;
 mod controller;
 mod health;
+mod kube;
 mod provider;
 mod rollout;
 mod simulator;

@@ -35,7 +35,7 @@ pub struct Health {
     pub metrics: Vec<Metric>,
     /// Each new instance must report on itself, with the annotation or tag fleetroll.dev/signal: success or failure. It
     /// gets no traffic until it reports success.
-    pub signal: Option<Signal>,
+    pub signal: Option<SignalPolicy>,
     /// Fleet-wide conditions. One that fires fails the rollout; one that cannot be read holds it.
     #[schemars(length(max = 10))]
     pub alarms: Vec<Alarm>,
@@ -134,14 +134,14 @@ impl Metric {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, rename_all = "camelCase")]
-pub struct Signal {
+pub struct SignalPolicy {
     /// How many of the new instances must report success: a count, or a percent of replicas rounded up. Within what
     /// that leaves, an instance that reports failure is replaced, and one that is silent at failure.batchTimeout
     /// goes on without a report. Default: 100%.
     pub min_successful: Amount,
 }
 
-impl Default for Signal {
+impl Default for SignalPolicy {
     fn default() -> Self {
         Self { min_successful: Amount::Percent(100) }
     }

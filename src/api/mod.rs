@@ -39,4 +39,4 @@ pub use status::{
 };
 pub use strategy::{Checkpoint, Handling, Strategy, StrategyType};
 pub use text::clip;
-pub use validate::{Step, Violation, is_name, validate};
+pub use validate::{PathStep, Violation, is_name, validate};

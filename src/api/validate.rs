@@ -7,14 +7,14 @@ use serde_json::{Map, Value};
 use super::crd::{SCHEMA, crd};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Step {
+pub enum PathStep {
     Field(String),
     Index(usize),
 }
 
 #[derive(Debug)]
 pub struct Violation {
-    pub path: Vec<Step>,
+    pub path: Vec<PathStep>,
     pub message: String,
 }
 
@@ -22,9 +22,9 @@ impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (position, step) in self.path.iter().enumerate() {
             match step {
-                Step::Field(name) if position == 0 => write!(f, "{name}")?,
-                Step::Field(name) => write!(f, ".{name}")?,
-                Step::Index(index) => write!(f, "[{index}]")?,
+                PathStep::Field(name) if position == 0 => write!(f, "{name}")?,
+                PathStep::Field(name) => write!(f, ".{name}")?,
+                PathStep::Index(index) => write!(f, "[{index}]")?,
             }
         }
         write!(f, "{}{}", if self.path.is_empty() { "" } else { ": " }, self.message)
@@ -53,18 +53,18 @@ pub fn validate(manifest: &mut Value) -> Vec<Violation> {
         fields.remove("status");
     }
     let mut walk = Walk::default();
-    walk.visit(&FLEET["properties"]["spec"], &mut manifest["spec"], Step::Field("spec".into()));
-    walk.path = vec![Step::Field("metadata".into()), Step::Field("name".into())];
+    walk.visit(&FLEET["properties"]["spec"], &mut manifest["spec"], PathStep::Field("spec".into()));
+    walk.path = vec![PathStep::Field("metadata".into()), PathStep::Field("name".into())];
     if !manifest["metadata"]["name"].as_str().is_some_and(is_name) {
         walk.refuse("must be lower-case letters, digits, '-' and '.', with a letter or digit at each end".into());
     }
     if manifest["apiVersion"] != "fleetroll.dev/v1alpha1" {
-        walk.path = vec![Step::Field("apiVersion".into())];
+        walk.path = vec![PathStep::Field("apiVersion".into())];
         walk.refuse("must be fleetroll.dev/v1alpha1".into());
     }
     for name in manifest.as_object().into_iter().flat_map(Map::keys) {
         if !["apiVersion", "kind", "metadata", "spec"].contains(&name.as_str()) {
-            walk.path = vec![Step::Field(name.clone())];
+            walk.path = vec![PathStep::Field(name.clone())];
             walk.refuse("unknown field; a Fleet has apiVersion, kind, metadata and spec".into());
         }
     }
@@ -84,15 +84,15 @@ pub fn is_name(name: &str) -> bool {
     name.split('.').all(|part| !part.is_empty() && part.chars().all(allowed) && part.trim_matches('-') == part)
 }
 
-fn steps(path: &str) -> Vec<Step> {
+fn steps(path: &str) -> Vec<PathStep> {
     let pieces = path.split(['.', '[', ']']).filter(|piece| !piece.is_empty());
-    pieces.map(|piece| piece.parse().map_or_else(|_| Step::Field(piece.into()), Step::Index)).collect()
+    pieces.map(|piece| piece.parse().map_or_else(|_| PathStep::Field(piece.into()), PathStep::Index)).collect()
 }
 
 /// Checks the keywords that the CRD uses; the API server's structural schemas allow few others.
 #[derive(Default)]
 struct Walk {
-    path: Vec<Step>,
+    path: Vec<PathStep>,
     violations: Vec<Violation>,
 }
 
@@ -101,13 +101,13 @@ impl Walk {
         self.violations.push(Violation { path: self.path.clone(), message });
     }
 
-    fn visit(&mut self, schema: &Value, value: &mut Value, step: Step) {
+    fn visit(&mut self, schema: &Value, value: &mut Value, step: PathStep) {
         self.path.push(step);
         if let Some(message) = wrong_type(schema, value).or_else(|| out_of_range(schema, value)) {
             self.refuse(message);
         } else if let Value::Array(items) = value {
             for (index, item) in items.iter_mut().enumerate() {
-                self.visit(&schema["items"], item, Step::Index(index));
+                self.visit(&schema["items"], item, PathStep::Index(index));
             }
         } else if let (Value::Object(fields), true) = (value, schema["type"] == "object") {
             self.visit_fields(schema, fields);
@@ -125,9 +125,9 @@ impl Walk {
         }
         for (name, value) in fields {
             if let Some(schema) = known(name) {
-                self.visit(schema, value, Step::Field(name.clone()));
+                self.visit(schema, value, PathStep::Field(name.clone()));
             } else {
-                self.path.push(Step::Field(name.clone()));
+                self.path.push(PathStep::Field(name.clone()));
                 self.refuse(unknown_field(name, &schema["properties"]));
                 self.path.pop();
             }

@@ -9,12 +9,12 @@ use kube::{
 
 use crate::{
     api::Fleet,
-    provider::{Error, Kubernetes},
+    kube::{Error, Kubernetes},
     telemetry::Metrics,
 };
 
 #[derive(clap::Args)]
-pub struct Target {
+pub struct FleetName {
     /// The Fleet
     pub name: String,
 }

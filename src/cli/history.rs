@@ -4,23 +4,23 @@ use kube::api::{Patch, PatchParams};
 use serde_json::json;
 
 use super::{
-    Connection, Failure, Target,
+    Connection, Failure, FleetName,
     output::{self, Output, span, table},
 };
 use crate::{
     api::{Fleet, Outcome, Record, RolloutState},
-    provider::revisions,
+    kube::revisions,
 };
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct HistoryArgs {
     #[command(flatten)]
-    target: Target,
+    target: FleetName,
     #[command(flatten)]
     output: Output,
 }
 
-pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+pub async fn main(args: &HistoryArgs, connection: &Connection) -> Result<(), Failure> {
     let fleet = connection.session().await?.get(&args.target.name).await?;
     let history = &fleet.status().history;
     if history.is_empty() {
@@ -49,7 +49,7 @@ pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
 #[derive(clap::Args)]
 pub struct Undo {
     #[command(flatten)]
-    target: Target,
+    target: FleetName,
     /// The revision, as `history` shows it [default: the last other one that COMPLETED]
     #[arg(long, value_name = "REVISION")]
     to: Option<String>,

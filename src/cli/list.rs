@@ -9,7 +9,7 @@ use super::{
 use crate::api::Fleet;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct ListArgs {
     /// In every namespace
     #[arg(short = 'A', long)]
     all_namespaces: bool,
@@ -20,7 +20,7 @@ pub struct Args {
     output: Output,
 }
 
-pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+pub async fn main(args: &ListArgs, connection: &Connection) -> Result<(), Failure> {
     let session = connection.session().await?;
     let api: Api<DeserializeGuard<Fleet>> =
         if args.all_namespaces { session.kubernetes.api(None) } else { session.api() };

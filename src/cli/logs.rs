@@ -2,12 +2,12 @@
 
 use k8s_openapi::api::core::v1::Secret;
 
-use super::{Connection, Failure, Target, output};
+use super::{Connection, Failure, FleetName, output};
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct LogsArgs {
     #[command(flatten)]
-    target: Target,
+    target: FleetName,
     /// Only this instance's
     instance: Option<String>,
     /// The id of the rollout [default: the last that saved any]
@@ -15,7 +15,7 @@ pub struct Args {
     rollout: Option<u64>,
 }
 
-pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+pub async fn main(args: &LogsArgs, connection: &Connection) -> Result<(), Failure> {
     let session = connection.session().await?;
     let fleet = session.get(&args.target.name).await?;
     let saved = fleet.status().saved_logs.iter().rfind(|logs| args.rollout.is_none_or(|id| id == logs.rollout));

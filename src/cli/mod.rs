@@ -17,7 +17,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::{
-    connection::{Connection, Target},
+    connection::{Connection, FleetName},
     steer::Request,
 };
 
@@ -34,35 +34,35 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Show how a Fleet's rollout stands, follow it, or wait for its verdict
-    Status(status::Args),
+    Status(status::StatusArgs),
     /// List Fleets
-    List(list::Args),
+    List(list::ListArgs),
     /// Show a Fleet's past rollouts
-    History(history::Args),
+    History(history::HistoryArgs),
     /// Stop replacing instances; scaling and healing go on
-    Pause(Target),
+    Pause(FleetName),
     /// Go on after a pause
-    Resume(Target),
+    Resume(FleetName),
     /// Pass the checkpoint that the rollout is at, or will reach next
-    Promote(Target),
+    Promote(FleetName),
     /// Fail the rollout and roll it back
-    Abort(Target),
+    Abort(FleetName),
     /// Fail the rollout, or stop its rollback, and leave the instances as they are
-    Cancel(Target),
+    Cancel(FleetName),
     /// Try a failed rollout's revision again
-    Retry(Target),
+    Retry(FleetName),
     /// Replace every instance, whether or not it is up to date
-    Refresh(Target),
+    Refresh(FleetName),
     /// Put an earlier template back in spec
     Undo(history::Undo),
     /// Print the logs that were saved when an Immutable rollout failed
-    Logs(logs::Args),
+    Logs(logs::LogsArgs),
     /// Show what a rollout would do, with no cluster
-    Plan(plan::Args),
+    Plan(plan::PlanArgs),
     /// Write the Fleet that behaves like a Beanstalk, ECS, instance refresh, CloudFormation or Deployment file
-    Import(import::Args),
+    Import(import::ImportArgs),
     /// Run the operator
-    Run(run::Args),
+    Run(run::RunArgs),
     /// Print the CRD
     Crd {
         /// How to print it
@@ -96,8 +96,8 @@ impl From<String> for Failure {
     }
 }
 
-impl From<crate::provider::Error> for Failure {
-    fn from(error: crate::provider::Error) -> Self {
+impl From<crate::kube::Error> for Failure {
+    fn from(error: crate::kube::Error) -> Self {
         error.to_string().into()
     }
 }

@@ -7,12 +7,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Connection, Failure, input};
 use crate::{
-    controller::{self, Config, Options},
+    controller::{self, Config, RunOptions},
     telemetry::logging,
 };
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct RunArgs {
     /// Where to serve /metrics, /healthz and /readyz
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
@@ -33,13 +33,13 @@ pub struct Args {
     lease_namespace: Option<String>,
     /// How to write logs, which go to standard error
     #[arg(long, value_name = "FORMAT", default_value = "text")]
-    log_format: logging::Format,
+    log_format: logging::LogFormat,
     /// A level, or a filter such as info,fleetroll=debug
     #[arg(long, value_name = "FILTER", env = "RUST_LOG", default_value = "warn,fleetroll=info")]
     log_level: String,
 }
 
-pub async fn main(args: Args, connection: &Connection) -> Result<(), Failure> {
+pub async fn main(args: RunArgs, connection: &Connection) -> Result<(), Failure> {
     logging::start(args.log_format, &args.log_level)?;
     let stop = CancellationToken::new();
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
@@ -63,7 +63,7 @@ pub async fn main(args: Args, connection: &Connection) -> Result<(), Failure> {
     namespaces.dedup();
     Ok(controller::run(
         client,
-        Options { listen: args.listen, namespaces, selector: args.selector, lease, config },
+        RunOptions { listen: args.listen, namespaces, selector: args.selector, lease, config },
         stop,
     )
     .await?)

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
 
-use super::{Connection, Failure, Target, connection::Session, output};
+use super::{Connection, Failure, FleetName, connection::Session, output};
 use crate::api::{Fleet, Phase, keys};
 
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ async fn patch(session: &Session, fleet: &Fleet, changes: Value) -> Result<(), F
     Ok(())
 }
 
-pub async fn set_paused(target: &Target, connection: &Connection, paused: bool) -> Result<(), Failure> {
+pub async fn set_paused(target: &FleetName, connection: &Connection, paused: bool) -> Result<(), Failure> {
     let session = connection.session().await?;
     let fleet = session.get(&target.name).await?;
     let (name, state) = (fleet.name_text(), if paused { "paused" } else { "not paused" });
@@ -33,7 +33,7 @@ pub async fn set_paused(target: &Target, connection: &Connection, paused: bool) 
     output::text(&format!("{name} is {}.\n", if paused { "paused" } else { "resumed" }))
 }
 
-pub async fn request(target: &Target, connection: &Connection, request: Request) -> Result<(), Failure> {
+pub async fn request(target: &FleetName, connection: &Connection, request: Request) -> Result<(), Failure> {
     let session = connection.session().await?;
     let fleet = session.get(&target.name).await?;
     let (key, mut value, done) = spell(&fleet, request)

@@ -39,7 +39,7 @@ pub fn publish(operator: &Operator, fleet: &Fleet, planned: &[Event]) {
     }
     let kubernetes = operator.kubernetes.clone();
     let api: Api<events::Event> = kubernetes.api(fleet.namespace_name());
-    operator.errands.spawn(async move {
+    operator.background.spawn(async move {
         for object in objects {
             if let Err(error) = kubernetes.call("create", "events", api.create(&PostParams::default(), &object)).await {
                 tracing::warn!(%error, reason = object.reason, "an Event was lost");

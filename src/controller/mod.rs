@@ -1,8 +1,8 @@
 //! The operator: watch, observe, plan, store status, act.
 
 mod config;
-mod contain;
 mod events;
+mod isolate;
 mod leader;
 mod notifications;
 mod pass;
@@ -24,11 +24,12 @@ use tokio::net::TcpListener;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 pub use self::config::Config;
-use self::{leader::Lease, notifications::Courier, scope::Scope};
+use self::{leader::Lease, notifications::Notifier, scope::Scope};
 use crate::{
     api::Fleet,
     health::Sources,
-    provider::{Kubernetes, ec2::Regions},
+    kube::Kubernetes,
+    provider::ec2::Regions,
     telemetry::{self, Metrics},
 };
 
@@ -38,7 +39,7 @@ type Guarded = DeserializeGuard<Fleet>;
 /// How long passes under way may take to end. Cutting one short is safe, only untidy.
 const STOPPING_TIME: Duration = Duration::from_secs(5);
 
-pub struct Options {
+pub struct RunOptions {
     pub listen: SocketAddr,
     /// Empty for all.
     pub namespaces: Vec<String>,
@@ -54,15 +55,15 @@ struct Operator {
     metrics: Arc<Metrics>,
     sources: Arc<Sources>,
     regions: Arc<Regions>,
-    couriers: Vec<Arc<Courier>>,
+    notifiers: Vec<Arc<Notifier>>,
     /// Names this process in Leases and Events.
     identity: String,
     /// Work that no pass waits for.
-    errands: TaskTracker,
+    background: TaskTracker,
 }
 
 /// Runs until `stop` is cancelled, or the Lease is lost.
-pub async fn run(client: Client, options: Options, stop: CancellationToken) -> Result<(), String> {
+pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -> Result<(), String> {
     let metrics = Arc::new(Metrics::new());
     let listener = listen(options.listen).await;
     let listener = listener.map_err(|error| {
@@ -73,14 +74,21 @@ pub async fn run(client: Client, options: Options, stop: CancellationToken) -> R
 
     let kubernetes = Kubernetes::new(client.clone(), metrics.clone());
     let sources = Arc::new(Sources::new(options.config.prometheus.clone())?);
-    let couriers = Courier::all(&options.config.notifications, &metrics)?;
+    let notifiers = Notifier::all(&options.config.notifications, &metrics)?;
     let Some(checked) = stop.run_until_cancelled(preflight::check(&kubernetes, &options)).await else { return Ok(()) };
     checked?;
     let host = std::env::var("HOSTNAME").unwrap_or_else(|_| "fleetroll".into());
     let identity = format!("{host:.64}_{:08x}", fastrand::u32(..));
     let regions = Arc::new(Regions::new(kubernetes.clone(), metrics.clone()));
-    let operator =
-        Arc::new(Operator { kubernetes, metrics, sources, regions, couriers, identity, errands: TaskTracker::new() });
+    let operator = Arc::new(Operator {
+        kubernetes,
+        metrics,
+        sources,
+        regions,
+        notifiers,
+        identity,
+        background: TaskTracker::new(),
+    });
 
     let Some((namespace, name)) = &options.lease else {
         work(&operator, &options, ready(()), &stop).await;
@@ -116,7 +124,7 @@ async fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
 
 async fn work(
     operator: &Arc<Operator>,
-    options: &Options,
+    options: &RunOptions,
     elected: impl Future<Output = ()>,
     stop: &CancellationToken,
 ) {
@@ -144,8 +152,8 @@ async fn work(
     };
     let finished = async {
         join_all(running).await;
-        operator.errands.close();
-        operator.errands.wait().await;
+        operator.background.close();
+        operator.background.wait().await;
     };
     let out_of_time = async {
         stop.run_until_cancelled(announce).await;

@@ -35,7 +35,7 @@ const MOST_UNSENT: usize = 20;
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Receiver {
-    format: Format,
+    format: PayloadFormat,
     url: Option<String>,
     /// For a URL that is a secret, as Slack's are.
     url_file: Option<PathBuf>,
@@ -45,12 +45,12 @@ pub struct Receiver {
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
-enum Format {
+enum PayloadFormat {
     CloudEvents,
     Slack,
 }
 
-pub struct Courier {
+pub struct Notifier {
     name: String,
     receiver: Receiver,
     url: String,
@@ -58,9 +58,9 @@ pub struct Courier {
     metrics: Arc<Metrics>,
 }
 
-impl Courier {
+impl Notifier {
     pub fn all(receivers: &BTreeMap<String, Receiver>, metrics: &Arc<Metrics>) -> Result<Vec<Arc<Self>>, String> {
-        let courier = |(name, receiver): (&String, &Receiver)| {
+        let notifier = |(name, receiver): (&String, &Receiver)| {
             let url = match (&receiver.url, &receiver.url_file) {
                 (Some(url), None) => url.clone(),
                 (None, Some(file)) => std::fs::read_to_string(file)
@@ -74,7 +74,7 @@ impl Courier {
             metrics.notifications.with_label_values(&[name.as_str(), "dropped"]);
             Ok(Arc::new(Self { name: name.clone(), receiver: receiver.clone(), url, client, metrics: metrics.clone() }))
         };
-        receivers.iter().map(courier).collect()
+        receivers.iter().map(notifier).collect()
     }
 
     fn serves(&self, fleet: &Fleet) -> bool {
@@ -85,7 +85,7 @@ impl Courier {
     fn body(&self, fleet: &Fleet, Notice { number, reason, message, rollout, revision, time }: &Notice) -> Value {
         let (namespace, name) = (fleet.namespace_name(), fleet.name_text());
         match self.receiver.format {
-            Format::CloudEvents => json!({
+            PayloadFormat::CloudEvents => json!({
                 "specversion": "1.0",
                 "id": format!("{}-{number}", fleet.uid_text()),
                 "source": format!("/apis/fleetroll.dev/v1alpha1/namespaces/{namespace}/fleets/{name}"),
@@ -95,7 +95,7 @@ impl Courier {
                 "data": {"namespace": namespace, "fleet": name, "rollout": rollout, "revision": revision, "reason": reason, "message": message},
             }),
             // A message may quote a container, which must not be able to mention people or make links.
-            Format::Slack => {
+            PayloadFormat::Slack => {
                 let text = format!("{namespace}/{name}: {message}")
                     .replace('&', "&amp;")
                     .replace('<', "&lt;")
@@ -107,8 +107,8 @@ impl Courier {
 
     async fn deliver(&self, body: &Value) {
         let kind = match self.receiver.format {
-            Format::CloudEvents => "application/cloudevents+json",
-            Format::Slack => "application/json",
+            PayloadFormat::CloudEvents => "application/cloudevents+json",
+            PayloadFormat::Slack => "application/json",
         };
         let mut trouble = String::new();
         for wait in TRIES {
@@ -127,7 +127,7 @@ impl Courier {
 }
 
 /// One Fleet's notices on their way to one receiver, in order.
-struct Line {
+struct Delivery {
     sender: mpsc::Sender<(u64, Value)>,
     queued: u64,
     done: Arc<AtomicU64>,
@@ -135,23 +135,23 @@ struct Line {
 }
 
 pub struct Outbox {
-    lines: Vec<Line>,
+    deliveries: Vec<Delivery>,
     notify: Arc<dyn Fn() + Send + Sync>,
 }
 
 impl Outbox {
     /// `notify` is called when there is a notice to strike off.
     pub fn new(notify: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { lines: Vec::new(), notify }
+        Self { deliveries: Vec::new(), notify }
     }
 
     /// Adds the plan's news to its status, and strikes off what has been sent.
-    pub fn update(&self, couriers: &[Arc<Courier>], fleet: &Fleet, plan: &mut Plan) {
+    pub fn update(&self, notifiers: &[Arc<Notifier>], fleet: &Fleet, plan: &mut Plan) {
         let status = &mut plan.status;
-        if !couriers.iter().any(|courier| courier.serves(fleet)) {
+        if !notifiers.iter().any(|notifier| notifier.serves(fleet)) {
             return status.unsent.clear();
         }
-        let done = self.lines.iter().map(|line| line.done.load(Ordering::Relaxed)).min().unwrap_or(0);
+        let done = self.deliveries.iter().map(|delivery| delivery.done.load(Ordering::Relaxed)).min().unwrap_or(0);
         status.unsent.retain(|notice| notice.number > done);
         for Event { kind, message } in plan.events.iter().filter(|event| is_news(event.kind)) {
             status.notices += 1;
@@ -169,35 +169,35 @@ impl Outbox {
     }
 
     /// Starts sending what the stored status holds. No pass waits for a receiver.
-    pub fn send(&mut self, couriers: &[Arc<Courier>], fleet: &Fleet) {
-        let (unsent, couriers) = (&fleet.status().unsent, couriers.iter().filter(|courier| courier.serves(fleet)));
+    pub fn send(&mut self, notifiers: &[Arc<Notifier>], fleet: &Fleet) {
+        let (unsent, notifiers) = (&fleet.status().unsent, notifiers.iter().filter(|notifier| notifier.serves(fleet)));
         if unsent.is_empty() {
-            return self.lines.clear();
+            return self.deliveries.clear();
         }
-        if self.lines.is_empty() {
-            self.lines = couriers.clone().map(|courier| self.open(courier.clone())).collect();
+        if self.deliveries.is_empty() {
+            self.deliveries = notifiers.clone().map(|notifier| self.open(notifier.clone())).collect();
         }
-        for (line, courier) in self.lines.iter_mut().zip(couriers) {
+        for (delivery, notifier) in self.deliveries.iter_mut().zip(notifiers) {
             for notice in unsent {
-                if notice.number > line.queued {
-                    let Ok(()) = line.sender.try_send((notice.number, courier.body(fleet, notice))) else { break };
-                    line.queued = notice.number;
+                if notice.number > delivery.queued {
+                    let Ok(()) = delivery.sender.try_send((notice.number, notifier.body(fleet, notice))) else { break };
+                    delivery.queued = notice.number;
                 }
             }
         }
     }
 
-    fn open(&self, courier: Arc<Courier>) -> Line {
+    fn open(&self, notifier: Arc<Notifier>) -> Delivery {
         let ((sender, mut receiver), done) = (mpsc::channel::<(u64, Value)>(MOST_UNSENT), Arc::new(AtomicU64::new(0)));
         let (mark, notify) = (done.clone(), self.notify.clone());
         let sending = tokio::spawn(async move {
             while let Some((number, body)) = receiver.recv().await {
-                courier.deliver(&body).await;
+                notifier.deliver(&body).await;
                 mark.store(number, Ordering::Relaxed);
                 notify();
             }
         });
-        Line { sender, queued: 0, done, _sending: AbortOnDropHandle::new(sending) }
+        Delivery { sender, queued: 0, done, _sending: AbortOnDropHandle::new(sending) }
     }
 }
 

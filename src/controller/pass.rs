@@ -9,7 +9,8 @@ use crate::{
     api::{Clock, Duration, Fleet, FleetStatus, keys},
     clock,
     health::Monitor,
-    provider::{Error, Provider, Release, Sight, ec2::Ec2, pods::Pods, version_of},
+    kube::{Error, version_of},
+    provider::{GiveBack, Observed, Provider, ec2::Ec2Provider, pods::PodProvider},
     rollout::{self, Action, Event, Input, Observation, Obstacle, Plan},
 };
 
@@ -20,12 +21,12 @@ const REST_FOR_EACH_INSTANCE: std::time::Duration = std::time::Duration::from_mi
 const LONGEST_REST: std::time::Duration = std::time::Duration::from_secs(1);
 
 pub enum Platform {
-    Pods(Box<Pods>),
-    Ec2(Box<Ec2>),
+    Pods(Box<PodProvider>),
+    Ec2(Box<Ec2Provider>),
 }
 
 /// What is kept from one pass over a Fleet to the next. Losing it costs time and nothing else.
-pub struct Memory {
+pub struct FleetMemory {
     pub monitor: Monitor,
     pub outbox: Outbox,
     /// The Fleet as this operator last wrote it, until the watch has caught up.
@@ -41,7 +42,7 @@ pub async fn run(
     operator: &Operator,
     cached: &Fleet,
     platform: &mut Platform,
-    memory: &mut Memory,
+    memory: &mut FleetMemory,
 ) -> Result<Option<Duration>, Error> {
     memory.written.take_if(|written| version(written) <= version(cached));
     match platform {
@@ -58,10 +59,10 @@ struct Pass<'a, P> {
     operator: &'a Operator,
     cached: &'a Fleet,
     provider: &'a mut P,
-    memory: &'a mut Memory,
+    memory: &'a mut FleetMemory,
 }
 
-impl Memory {
+impl FleetMemory {
     fn fleet<'a>(&'a self, cached: &'a Fleet) -> &'a Fleet {
         self.written.as_deref().unwrap_or(cached)
     }
@@ -97,13 +98,13 @@ impl<P: Provider> Pass<'_, P> {
             None
         } else {
             match self.provider.observe(fleet).await? {
-                Sight::NotYet => None,
-                Sight::Barred(obstacle) => self.report(obstacle).await.map(|()| None)?,
-                Sight::Unsized(size) => {
+                Observed::NotYet => None,
+                Observed::Barred(obstacle) => self.report(obstacle).await.map(|()| None)?,
+                Observed::Unsized(size) => {
                     self.memory.written = Some(store::fill_in_replicas(self.operator, fleet, size).await?);
                     Some(Duration::ZERO)
                 }
-                Sight::Current(observed) => self.plan_and_act(*observed).await?,
+                Observed::Current(observed) => self.plan_and_act(*observed).await?,
             }
         };
         Ok(wake)
@@ -121,7 +122,7 @@ impl<P: Provider> Pass<'_, P> {
             observed: &observed,
             now,
         });
-        self.memory.outbox.update(&self.operator.couriers, fleet, &mut plan);
+        self.memory.outbox.update(&self.operator.notifiers, fleet, &mut plan);
         let own_calls = self.provider.annotate(fleet, &mut plan);
 
         let changed = plan.status != *fleet.status();
@@ -137,7 +138,7 @@ impl<P: Provider> Pass<'_, P> {
         }
 
         let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
-        self.memory.outbox.send(&self.operator.couriers, fleet);
+        self.memory.outbox.send(&self.operator.notifiers, fleet);
         self.memory.monitor.follow(fleet, &observed, &plan);
         if own_calls || !plan.actions.is_empty() {
             tracing::debug!(actions = ?plan.actions, "acting");
@@ -175,10 +176,10 @@ impl<P: Provider> Pass<'_, P> {
 
     async fn release(&mut self) -> Result<(), Error> {
         let fleet = self.memory.fleet(self.cached);
-        match if fleet.status().borrowed().is_some() { self.provider.release(fleet).await? } else { Release::Done } {
-            Release::Done => self.hold(false).await,
-            Release::Underway => Ok(()),
-            Release::Barred(obstacle) => self.report(obstacle).await,
+        match if fleet.status().borrowed().is_some() { self.provider.release(fleet).await? } else { GiveBack::Done } {
+            GiveBack::Done => self.hold(false).await,
+            GiveBack::Underway => Ok(()),
+            GiveBack::Barred(obstacle) => self.report(obstacle).await,
         }
     }
 

@@ -9,10 +9,10 @@ use kube::{
     api::{ListParams, PostParams},
 };
 
-use super::Options;
+use super::RunOptions;
 use crate::{
     api::Fleet,
-    provider::{Error, Kubernetes},
+    kube::{Error, Kubernetes},
 };
 
 type Permission = (&'static str, &'static str, &'static [&'static str]);
@@ -35,7 +35,7 @@ const FOR_THE_LEASE: Permission = ("coordination.k8s.io", "leases", &["get", "cr
 const TRIES: u32 = 5;
 const BETWEEN_TRIES: Duration = Duration::from_millis(500);
 
-pub async fn check(kubernetes: &Kubernetes, options: &Options) -> Result<(), String> {
+pub async fn check(kubernetes: &Kubernetes, options: &RunOptions) -> Result<(), String> {
     let namespaces: Vec<_> =
         if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().map(Some).collect() };
     let mut asked: Vec<_> =

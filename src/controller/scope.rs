@@ -26,16 +26,17 @@ use tracing::Instrument;
 
 use super::{
     Guarded, Operator,
-    contain::contain,
+    isolate::isolate,
     notifications::Outbox,
-    pass::{self, Memory, Platform},
+    pass::{self, FleetMemory, Platform},
     queue::Queue,
     store,
 };
 use crate::{
     api,
     health::Monitor,
-    provider::{Place, ec2::Ec2, pods},
+    kube::Ticket,
+    provider::{ec2::Ec2Provider, pods},
 };
 
 const MOST_PASSES: u16 = 128;
@@ -54,7 +55,7 @@ struct Entry {
     identity: (Option<String>, bool),
     failures: u32,
     platform: Platform,
-    memory: Memory,
+    memory: FleetMemory,
 }
 
 impl Scope {
@@ -180,7 +181,7 @@ impl Scope {
                 Err(invalid) => store::report_undecodable(&self.operator, invalid).await.map(|()| None),
             }
         };
-        let (outcome, again) = Box::pin(contain(pass, &mut entry.failures).instrument(span)).await;
+        let (outcome, again) = Box::pin(isolate(pass, &mut entry.failures).instrument(span)).await;
         self.operator.metrics.count_pass(outcome, started.elapsed());
         if self.fleets.get(&key).is_none() {
             self.forget(&key);
@@ -195,15 +196,15 @@ impl Scope {
         let notify = Arc::new(move || queue.push(key.clone()));
         let (monitor, outbox) =
             (Monitor::new(self.operator.sources.clone(), notify.clone()), Outbox::new(notify.clone()));
-        let place = Place::new(notify);
+        let ticket = Ticket::new(notify);
         let platform = match &fleet.0 {
             Ok(fleet) if fleet.spec.ec2.is_some() => {
-                Platform::Ec2(Box::new(Ec2::new(kubernetes, self.operator.regions.clone(), place)))
+                Platform::Ec2(Box::new(Ec2Provider::new(kubernetes, self.operator.regions.clone(), ticket)))
             }
-            _ => Platform::Pods(Box::new(pods::Pods::new(kubernetes, self.pods.clone(), place))),
+            _ => Platform::Pods(Box::new(pods::PodProvider::new(kubernetes, self.pods.clone(), ticket))),
         };
         let memory =
-            Memory { monitor, outbox, written: None, written_at: None, recorded: 0, rests_until: Instant::now() };
+            FleetMemory { monitor, outbox, written: None, written_at: None, recorded: 0, rests_until: Instant::now() };
         Box::new(Entry { identity: identity(fleet), failures: 0, platform, memory })
     }
 }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::{Guarded, Operator};
 use crate::{
     api::{Fleet, FleetStatus, clip, keys},
-    provider::Error,
+    kube::Error,
 };
 
 /// Returns the Fleet as it now is.

@@ -1,24 +1,16 @@
 //! Providers observe instances and carry out actions. They decide nothing.
 
-mod allowance;
 #[cfg(feature = "aws")]
 pub mod ec2;
 #[cfg(not(feature = "aws"))]
 #[path = "no_ec2.rs"]
 pub mod ec2;
-mod kubernetes;
-mod line;
 pub mod pods;
 mod refusals;
-pub mod revisions;
-mod saved_logs;
 
-pub use self::{
-    kubernetes::{Error, Kubernetes, version_of},
-    line::Place,
-};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
+    kube::Error,
     rollout::{Action, Observation, Obstacle, Plan},
 };
 
@@ -27,7 +19,7 @@ pub trait Provider {
     /// A status that differs only in its counts and its reason is stored this often at most.
     const REPORT_EVERY: Duration = Duration::ZERO;
 
-    async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error>;
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, Error>;
 
     /// Adds the provider's own intentions to a planned status. Returns whether it has calls of its own to make.
     fn annotate(&mut self, _fleet: &Fleet, _plan: &mut Plan) -> bool {
@@ -35,8 +27,8 @@ pub trait Provider {
     }
 
     /// Gives back what a Fleet that is being deleted has borrowed.
-    async fn release(&mut self, _fleet: &Fleet) -> Result<Release, Error> {
-        Ok(Release::Done)
+    async fn release(&mut self, _fleet: &Fleet) -> Result<GiveBack, Error> {
+        Ok(GiveBack::Done)
     }
 
     /// Called before a changed status is stored: makes sure of whatever that status relies on.
@@ -53,13 +45,13 @@ pub trait Provider {
 }
 
 #[cfg_attr(not(feature = "aws"), expect(dead_code, reason = "Pods borrow nothing"))]
-pub enum Release {
+pub enum GiveBack {
     Done,
     Underway,
     Barred(Obstacle),
 }
 
-pub enum Sight {
+pub enum Observed {
     Current(Box<Observation>),
     /// Spec has to state this size, and does not.
     Unsized(u32),

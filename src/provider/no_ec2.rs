@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Error, Kubernetes, Place, Provider, Release, Sight};
+use super::{GiveBack, Observed, Provider};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
+    kube::{Error, Kubernetes, Ticket},
     rollout::{Action, Obstacle},
     telemetry::Metrics,
 };
@@ -17,10 +18,10 @@ impl Regions {
     }
 }
 
-pub struct Ec2;
+pub struct Ec2Provider;
 
-impl Ec2 {
-    pub fn new(_: Kubernetes, _: Arc<Regions>, _: Place) -> Self {
+impl Ec2Provider {
+    pub fn new(_: Kubernetes, _: Arc<Regions>, _: Ticket) -> Self {
         Self
     }
 }
@@ -30,13 +31,13 @@ fn unsupported() -> Obstacle {
     Obstacle { reason: "Ec2NotBuiltIn", message }
 }
 
-impl Provider for Ec2 {
-    async fn observe(&mut self, _: &Fleet) -> Result<Sight, Error> {
-        Ok(Sight::Barred(unsupported()))
+impl Provider for Ec2Provider {
+    async fn observe(&mut self, _: &Fleet) -> Result<Observed, Error> {
+        Ok(Observed::Barred(unsupported()))
     }
 
-    async fn release(&mut self, _: &Fleet) -> Result<Release, Error> {
-        Ok(Release::Barred(unsupported()))
+    async fn release(&mut self, _: &Fleet) -> Result<GiveBack, Error> {
+        Ok(GiveBack::Barred(unsupported()))
     }
 
     async fn prepare(&mut self, _: &Fleet, _: &mut FleetStatus) -> Result<(), Error> {

@@ -2,7 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::{api::Duration, api::clip, clock, rollout::Refusal};
+use crate::{
+    api::{Duration, clip},
+    clock,
+    rollout::Refusal,
+};
 
 const LONGEST_WAIT: Duration = Duration::seconds(30);
 

@@ -3,38 +3,33 @@
 //! It does no I/O, reads no clock, and knows instances rather than Pods. The caller must store `Plan::status`
 //! before it carries out `Plan::actions`; every action follows from that status and is harmless to repeat.
 
-mod bounds;
-mod breaker;
-mod clock;
-mod effects;
-mod ledger;
-mod lifecycle;
+mod actions;
+mod decisions;
+mod instance;
 mod observation;
 mod output;
 mod pass;
-mod progress;
+mod readings;
 mod report;
-mod requests;
-mod roster;
-mod standing;
+mod rules;
+mod run;
 mod strategy;
-mod streak;
-mod upkeep;
-mod victims;
 mod wait;
 mod wake;
 
 use jiff::Timestamp;
 
 pub use self::{
-    bounds::{Bounds, Weights},
     observation::{Admission, Instance, Life, LogState, Observation, Obstacle, Refusal, Signal, Sizing},
     output::{Action, Check, Event, EventKind, Plan},
+    readings::{AlarmReading, Reading, Streak},
     report::barred,
-    streak::{AlarmReading, Reading, Streak},
+    rules::limits::{Bounds, Weights},
 };
 use self::{
-    pass::{Pass, Turn},
+    pass::{Planner, Turn},
+    rules::{breaker, floor, timeouts},
+    run::{lifecycle, phases, requests, scaling},
     wait::Wait,
 };
 use crate::api::{Defaults, FleetSpec, FleetStatus, Requests};
@@ -52,17 +47,17 @@ pub struct Input<'a> {
 pub fn plan(input: Input<'_>) -> Plan {
     let spec =
         (input.observed.defaults != Defaults::default()).then(|| input.spec.with_defaults(input.observed.defaults));
-    let mut pass = Pass::new(Input { spec: spec.as_ref().unwrap_or(input.spec), ..input });
-    ledger::settle(&mut pass);
+    let mut pass = Planner::new(Input { spec: spec.as_ref().unwrap_or(input.spec), ..input });
+    decisions::settle(&mut pass);
     lifecycle::follow_spec(&mut pass);
     requests::handle(&mut pass);
     let wait = loop {
-        pass.muster();
-        ledger::take_back_excess(&mut pass);
+        pass.reclassify();
+        decisions::take_back_excess(&mut pass);
         let outcome = match (&input.observed.obstacle, pass.run().is_active()) {
-            (Some(obstacle), _) => Ok(clock::stand_still(&mut pass, obstacle)),
+            (Some(obstacle), _) => Ok(timeouts::stand_still(&mut pass, obstacle)),
             (None, true) => step(&mut pass),
-            (None, false) => Ok(upkeep::tend(&mut pass)),
+            (None, false) => Ok(scaling::tend(&mut pass)),
         };
         match outcome {
             Ok(wait) => break wait,
@@ -71,19 +66,19 @@ pub fn plan(input: Input<'_>) -> Plan {
             Err(Turn::Failed(cause, message)) => lifecycle::fail(&mut pass, cause, &message),
         }
     };
-    let actions = if input.observed.obstacle.is_some() { Vec::new() } else { effects::actions(&mut pass) };
+    let actions = if input.observed.obstacle.is_some() { Vec::new() } else { actions::actions(&mut pass) };
     report::finish(pass, &wait, actions)
 }
 
 /// Takes the active run as far as it can go now.
-fn step(pass: &mut Pass<'_>) -> Result<Wait, Turn> {
+fn step(pass: &mut Planner<'_>) -> Result<Wait, Turn> {
     strategy::reconsider(pass)?;
     breaker::judge(pass)?;
-    upkeep::clear_out(pass);
-    victims::reprieve(pass);
-    let hold = progress::advance(pass)?;
+    scaling::clear_out(pass);
+    floor::reprieve(pass);
+    let hold = phases::advance(pass)?;
     strategy::of(pass.run()).shape(pass);
     let wait = hold.unwrap_or_else(|| Wait::for_instances(pass));
-    clock::tick(pass, &wait)?;
+    timeouts::tick(pass, &wait)?;
     Ok(wait)
 }

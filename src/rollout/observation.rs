@@ -48,7 +48,7 @@ pub enum Sizing {
     #[default]
     Operator,
     /// The operator does, and must give back any surplus even after a failure that is left as it is.
-    OnLoan,
+    Borrowed,
     Platform,
 }
 

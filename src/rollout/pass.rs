@@ -4,12 +4,12 @@ use jiff::Timestamp;
 
 use super::{
     Bounds, Event, EventKind, Input, Instance, Observation, Weights,
-    roster::{Member, Role, Roster},
+    instance::roster::{Member, Role, Roster},
     wake::Wake,
 };
 use crate::api::{Cause, FleetSpec, FleetStatus, Rollout, Run};
 
-pub struct Pass<'a> {
+pub struct Planner<'a> {
     pub input: Input<'a>,
     pub spec: &'a FleetSpec,
     pub observed: &'a Observation,
@@ -34,7 +34,7 @@ pub enum Turn {
     Failed(Cause, String),
 }
 
-impl<'a> Pass<'a> {
+impl<'a> Planner<'a> {
     pub fn new(input: Input<'a>) -> Self {
         let mut status = input.status.clone();
         let mut seen: Vec<_> = input.observed.instances.iter().collect();
@@ -69,11 +69,11 @@ impl<'a> Pass<'a> {
     }
 
     /// Brings the roster up to date with the status being made.
-    pub fn muster(&mut self) {
+    pub fn reclassify(&mut self) {
         let weights = self.observed.weights_of(self.target());
         self.bounds =
             Bounds::new(&self.spec.strategy, self.observed.size, weights, self.observed.weights_before(self.target()));
-        self.roster = Roster::muster(self);
+        self.roster = Roster::reclassify(self);
     }
 
     pub fn count(&self, role: Role) -> u32 {

@@ -6,9 +6,11 @@ use jiff::Timestamp;
 
 use super::{
     Bounds, Obstacle,
-    pass::Pass,
-    roster::{Member, Role},
-    standing::Pending,
+    instance::{
+        health::Pending,
+        roster::{Member, Role},
+    },
+    pass::Planner,
 };
 use crate::api::{Activity, keys};
 
@@ -31,11 +33,11 @@ pub enum Wait {
 
 impl Wait {
     /// What most explains why the instances are not yet as they should be.
-    pub fn for_instances<'a>(pass: &Pass<'a>) -> Self {
+    pub fn for_instances<'a>(pass: &Planner<'a>) -> Self {
         let roster = &pass.roster;
         let worst = |among: &dyn Fn(&Member<'a>) -> bool| {
             let pending = roster.iter().filter(|member| among(member));
-            let pending = pending.filter_map(|member| Some((member, member.standing.pending.clone()?)));
+            let pending = pending.filter_map(|member| Some((member, member.health.pending.clone()?)));
             pending.min_by(|a, b| a.1.cmp(&b.1)).map(|(member, pending)| Self::instance(pass, member, pending))
         };
         let first = |role| roster.iter().find(|member| member.role == role).map(|member| member.instance.id.clone());
@@ -65,7 +67,7 @@ impl Wait {
             .unwrap_or(Self::Floor { healthy, floor: bounds.floor })
     }
 
-    pub fn instance(pass: &Pass<'_>, member: &Member<'_>, pending: Pending) -> Self {
+    pub fn instance(pass: &Planner<'_>, member: &Member<'_>, pending: Pending) -> Self {
         Self::Instance { id: member.instance.id.clone(), pending, checks: pass.spec.health.consecutive_checks }
     }
 

@@ -20,7 +20,7 @@ fn is_driven(status: &FleetStatus) -> bool {
 
 impl Group {
     pub fn sizing(&self, status: &FleetStatus) -> Sizing {
-        if self.owns_size && !is_driven(status) { Sizing::Platform } else { Sizing::OnLoan }
+        if self.owns_size && !is_driven(status) { Sizing::Platform } else { Sizing::Borrowed }
     }
 }
 

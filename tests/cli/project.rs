@@ -86,9 +86,10 @@ fn the_chart_has_the_binarys_version_and_the_shells_have_completions() {
 
 #[test]
 fn imports_point_one_way() {
-    let layers: [&[&str]; 6] = [
+    let layers: [&[&str]; 7] = [
         &["api", "clock"],
         &["rollout", "telemetry"],
+        &["kube"],
         &["provider", "health", "simulator"],
         &["controller"],
         &["cli"],

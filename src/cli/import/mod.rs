@@ -22,7 +22,7 @@ const UNKNOWN: &str = "CHANGE-ME";
 const UNKNOWN_REGION: &str = "change-me-1";
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct ImportArgs {
     /// The file; - for standard input
     file: PathBuf,
     /// The Fleet's name [default: the source's own, or app]
@@ -71,7 +71,7 @@ const READERS: [Reader; 5] = [deployment::read, cloudformation::read, beanstalk:
 /// The Fleets, and the notes on what they lack.
 fn convert(
     documents: &[input::Document],
-    args: &Args,
+    args: &ImportArgs,
     connection: &Connection,
 ) -> Result<(Vec<Value>, Vec<String>), String> {
     let (mut fleets, mut notes) = (Vec::new(), Vec::new());
@@ -90,7 +90,7 @@ fn convert(
     Ok((fleets, notes))
 }
 
-pub fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+pub fn main(args: &ImportArgs, connection: &Connection) -> Result<(), Failure> {
     let (fleets, notes) = convert(&input::read(&args.file)?, args, connection)?;
     if fleets.is_empty() {
         let kinds = "Beanstalk option_settings, ECS service, instance refresh, CloudFormation group with an UpdatePolicy, or Deployment";
@@ -117,7 +117,7 @@ pub fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
 
 fn finish(
     Draft { mut metadata, mut spec, prefers_pods }: Draft,
-    args: &Args,
+    args: &ImportArgs,
     connection: &Connection,
     notes: &mut Vec<String>,
 ) -> Result<Value, String> {

@@ -5,15 +5,15 @@ use std::{cell::RefCell, collections::HashSet};
 use serde_json::Value;
 
 use crate::{
-    api::{Duration, Step, Violation},
+    api::{Duration, PathStep, Violation},
     cli::input::Document,
 };
 
 pub struct Source<'a> {
     document: &'a Document,
-    taken: RefCell<HashSet<Vec<Step>>>,
+    taken: RefCell<HashSet<Vec<PathStep>>>,
     /// The paths on the way to those taken.
-    entered: RefCell<HashSet<Vec<Step>>>,
+    entered: RefCell<HashSet<Vec<PathStep>>>,
     notes: RefCell<Vec<String>>,
 }
 
@@ -21,7 +21,7 @@ pub struct Source<'a> {
 #[derive(Clone)]
 pub struct At<'a> {
     source: &'a Source<'a>,
-    path: Vec<Step>,
+    path: Vec<PathStep>,
     pub value: &'a Value,
     /// What to call it in a report, if its path does not say.
     label: Option<String>,
@@ -72,12 +72,12 @@ impl<'a> Source<'a> {
 }
 
 impl<'a> At<'a> {
-    fn step(&self, step: Step, value: &'a Value) -> Self {
+    fn step(&self, step: PathStep, value: &'a Value) -> Self {
         Self { source: self.source, path: [&self.path[..], &[step]].concat(), value, label: None }
     }
 
     pub fn get(&self, name: &str) -> Self {
-        self.step(Step::Field(name.into()), &self.value[name])
+        self.step(PathStep::Field(name.into()), &self.value[name])
     }
 
     pub fn exists(&self) -> bool {
@@ -98,7 +98,7 @@ impl<'a> At<'a> {
             .into_iter()
             .flatten()
             .enumerate()
-            .map(|(index, item)| self.step(Step::Index(index), item))
+            .map(|(index, item)| self.step(PathStep::Index(index), item))
             .collect()
     }
 

@@ -10,7 +10,7 @@ use serde_json::Value;
 use serde_path_to_error::Segment;
 
 use self::tree::Node;
-use crate::api::{Step, Violation};
+use crate::api::{PathStep, Violation};
 
 pub struct Document {
     file: Rc<str>,
@@ -53,8 +53,8 @@ impl Document {
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, String> {
         serde_path_to_error::deserialize(&self.value).map_err(|error| {
             let step = |segment: &Segment| match segment {
-                Segment::Seq { index } => Step::Index(*index),
-                other => Step::Field(other.to_string()),
+                Segment::Seq { index } => PathStep::Index(*index),
+                other => PathStep::Field(other.to_string()),
             };
             self.locate(&Violation {
                 path: error.path().iter().map(step).collect(),

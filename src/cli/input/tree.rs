@@ -9,7 +9,7 @@ use serde::{
 use serde_json::{Value, json};
 use serde_saphyr::{Error, ExternalMessageSource, Spanned, Tagged, granit_parser::ErrorKind};
 
-use crate::api::Step;
+use crate::api::PathStep;
 
 #[derive(Deserialize)]
 #[serde(transparent)]
@@ -89,14 +89,14 @@ impl Node {
         }
     }
 
-    pub fn line_of(&self, path: &[Step]) -> u64 {
+    pub fn line_of(&self, path: &[PathStep]) -> u64 {
         let (mut node, mut line) = (self, self.0.referenced.line());
         for step in path {
             let found = match (node.content(), step) {
-                (Content::Map(fields), Step::Field(name)) => {
+                (Content::Map(fields), PathStep::Field(name)) => {
                     fields.iter().find(|(key, _)| key.value == *name).map(|(key, child)| (child, key.referenced.line()))
                 }
-                (Content::List(items), Step::Index(index)) => {
+                (Content::List(items), PathStep::Index(index)) => {
                     items.get(*index).map(|child| (child, child.0.referenced.line()))
                 }
                 _ => None,

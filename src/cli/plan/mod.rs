@@ -12,7 +12,7 @@ use crate::{
 };
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct PlanArgs {
     /// The file that holds the Fleet; - for standard input
     #[arg(short, long, value_name = "FILE")]
     filename: PathBuf,
@@ -53,7 +53,7 @@ enum Failing {
     Alarm,
 }
 
-pub fn main(args: &Args) -> Result<(), Failure> {
+pub fn main(args: &PlanArgs) -> Result<(), Failure> {
     let fleet = read(args)?;
     let replicas = args
         .replicas
@@ -86,7 +86,7 @@ pub fn main(args: &Args) -> Result<(), Failure> {
     Ok(())
 }
 
-fn defect(args: &Args, spec: &FleetSpec) -> Result<Defect, String> {
+fn defect(args: &PlanArgs, spec: &FleetSpec) -> Result<Defect, String> {
     let health = &spec.health;
     match args.fail_by {
         Failing::Crash => Ok(Defect::CrashesAfter(args.startup)),
@@ -97,7 +97,7 @@ fn defect(args: &Args, spec: &FleetSpec) -> Result<Defect, String> {
     }
 }
 
-fn read(args: &Args) -> Result<Fleet, String> {
+fn read(args: &PlanArgs) -> Result<Fleet, String> {
     let mut documents = input::read(&args.filename)?;
     let file = documents.first().map_or_else(|| args.filename.display().to_string(), |document| document.file().into());
     documents.retain(|document| document.value["kind"] == "Fleet");

@@ -8,11 +8,11 @@ use std::io::{IsTerminal, stdout};
 use tokio::time::{Instant, sleep};
 
 use self::{
-    verdict::{Judge, Verdict},
+    verdict::{Verdict, VerdictTracker},
     view::View,
 };
 use super::{
-    Connection, Failure, Target,
+    Connection, Failure, FleetName,
     connection::Session,
     output::{self, Format, Output},
 };
@@ -23,9 +23,9 @@ const TIMED_OUT: u8 = 4;
 const POLL: Duration = Duration::millis(500);
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct StatusArgs {
     #[command(flatten)]
-    target: Target,
+    target: FleetName,
     /// Keep showing it as it changes
     #[arg(short, long)]
     watch: bool,
@@ -40,13 +40,13 @@ pub struct Args {
     output: Output,
 }
 
-pub async fn main(args: &Args, connection: &Connection) -> Result<(), Failure> {
+pub async fn main(args: &StatusArgs, connection: &Connection) -> Result<(), Failure> {
     let session = connection.session().await?;
     let mut fleet = session.get(&args.target.name).await?;
-    let (mut judge, mut shown) = (Judge::new(&fleet), String::new());
+    let (mut tracker, mut shown) = (VerdictTracker::new(&fleet), String::new());
     let deadline = args.timeout.map(|timeout| Instant::now() + timeout.to_std());
     loop {
-        let verdict = judge.judge(&fleet);
+        let verdict = tracker.judge(&fleet);
         let out_of_time = deadline.is_some_and(|deadline| deadline <= Instant::now());
         let last = !(args.wait || args.watch)
             || (args.wait && (out_of_time || !matches!(verdict, Verdict::Open | Verdict::RollingBack(_))));
@@ -79,7 +79,7 @@ fn conclude(verdict: Verdict, reason: &str) -> Result<(), Failure> {
 }
 
 async fn show(
-    args: &Args,
+    args: &StatusArgs,
     session: &Session,
     fleet: &crate::api::Fleet,
     last: bool,

@@ -12,13 +12,13 @@ pub enum Verdict {
     Superseded,
 }
 
-pub struct Judge {
+pub struct VerdictTracker {
     began_with: Box<Fleet>,
     /// The id and revision of the rollout that is judged, once the operator has told which it is.
     rollout: Option<(u64, String)>,
 }
 
-impl Judge {
+impl VerdictTracker {
     pub fn new(fleet: &Fleet) -> Self {
         Self { began_with: Box::new(fleet.clone()), rollout: None }
     }
@@ -75,19 +75,19 @@ mod tests {
     #[test]
     fn the_last_verdict_is_not_taken_for_that_of_a_new_spec_or_a_retry() {
         let unseen = fleet(2, &json!({"id": 1, "revision": "a", "phase": "Completed"}), &[]);
-        assert_eq!(Judge::new(&unseen).judge(&unseen), Verdict::Open);
+        assert_eq!(VerdictTracker::new(&unseen).judge(&unseen), Verdict::Open);
         let mut retried = fleet(1, &json!({"id": 1, "revision": "a", "phase": "Failed"}), &[]);
         retried.metadata.annotations = Some([(crate::api::keys::RETRY.into(), "1".into())].into());
-        assert_eq!(Judge::new(&retried).judge(&retried), Verdict::Open);
+        assert_eq!(VerdictTracker::new(&retried).judge(&retried), Verdict::Open);
     }
 
     #[test]
     fn a_verdict_that_came_and_went_between_two_looks_is_found_in_history() {
         let later = |revision, outcome| {
             let began = fleet(1, &json!({"id": 1, "revision": "a"}), &[]);
-            let mut judge = Judge::new(&began);
-            assert_eq!(judge.judge(&began), Verdict::Open);
-            judge.judge(&fleet(1, &json!({"id": 2, "revision": revision}), &[(1, "a", outcome)]))
+            let mut tracker = VerdictTracker::new(&began);
+            assert_eq!(tracker.judge(&began), Verdict::Open);
+            tracker.judge(&fleet(1, &json!({"id": 2, "revision": revision}), &[(1, "a", outcome)]))
         };
         assert_eq!(
             [later("b", "COMPLETED"), later("b", "FAILED")],

@@ -9,7 +9,8 @@ use crate::{
         connection::Session,
         output::{Colour, paint, span, state, table},
     },
-    provider::{Error, pods},
+    kube::Error,
+    provider::pods,
     rollout::{Instance, Life},
 };
 

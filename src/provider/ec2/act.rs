@@ -1,16 +1,15 @@
 //! From actions and intended settings to calls.
 
 use super::{
-    Ec2, Look,
-    aws::{Aws, Trouble},
+    Ec2Provider, Snapshot,
+    aws::{Aws, AwsError},
     balancers::{self, Balancers},
-    deploy,
-    group::{self, Group},
+    borrowed, deploy,
+    group::{self, ScalingGroup},
     intent::unregistered,
-    loan,
     machines::{self, COMMAND, PAYLOAD},
-    recipe::Recipe,
-    shield, spec, writes,
+    revision::Ec2Revision,
+    scale_in_protection, spec, writes,
 };
 use crate::{
     api::{Duration, Fleet, keys},
@@ -25,27 +24,27 @@ fn ids<'a>(actions: &'a [Action], id_of: impl Fn(&'a Action) -> Option<&'a Strin
     actions.iter().filter_map(id_of).map(String::as_str).collect()
 }
 
-impl Ec2 {
-    /// Returns whether anything was done that is worth an early look.
+impl Ec2Provider {
+    /// Returns whether anything was done that is worth an early snapshot.
     pub(super) async fn carry_out(
         &mut self,
         aws: &Aws,
         fleet: &Fleet,
-        look: &Look,
+        snapshot: &Snapshot,
         actions: &[Action],
-    ) -> Result<bool, Trouble> {
-        let group = &look.group;
+    ) -> Result<bool, AwsError> {
+        let group = &snapshot.group;
         let mut admitted = ids(actions, |action| if let Action::Admit(id) = action { Some(id) } else { None });
-        if let Some((settings, giving_back)) = &look.settings {
+        if let Some((settings, giving_back)) = &snapshot.settings {
             let types = settings.template.as_ref().map_or(&group.types, |(_, types)| types);
             if *giving_back {
-                shield::take_back(aws, group, &mut self.machines).await?;
+                scale_in_protection::take_back(aws, group, &mut self.machines).await?;
             } else if let Some(heaviest) = types.iter().filter_map(|kind| kind.weight).max() {
-                shield::lend(aws, group, &mut self.machines, heaviest).await?;
+                scale_in_protection::lend(aws, group, &mut self.machines, heaviest).await?;
             }
             writes::configure(aws, group, settings, *giving_back).await?;
-            if let Some(loan) = fleet.status().borrowed().filter(|_| *giving_back) {
-                admitted = unregistered(loan, group, &look.balancers).unwrap_or_default();
+            if let Some(borrowed) = fleet.status().borrowed().filter(|_| *giving_back) {
+                admitted = unregistered(borrowed, group, &snapshot.balancers).unwrap_or_default();
             }
         }
         self.set_in_service(aws, group, &admitted, true).await?;
@@ -53,7 +52,7 @@ impl Ec2 {
             self.logs.carry_out(&self.kubernetes, fleet, action, |id| machines::console_output(aws, id)).await?;
         }
 
-        let is_fresh = || clock::now() < look.at + FRESH_FOR;
+        let is_fresh = || clock::now() < snapshot.at + FRESH_FOR;
         if !is_fresh() {
             return Ok(true);
         }
@@ -64,7 +63,7 @@ impl Ec2 {
             false,
         )
         .await?;
-        self.update(aws, look, actions).await?;
+        self.update(aws, snapshot, actions).await?;
         let mut desired = group.desired;
         let victims = ids(actions, |action| if let Action::Terminate(id) = action { Some(id) } else { None });
         let victims: Vec<_> =
@@ -76,17 +75,17 @@ impl Ec2 {
             writes::terminate(aws, group, &alike).await?;
             for member in alike {
                 desired = desired.saturating_sub(member.capacity());
-                self.doubt.terminated(&member.id);
+                self.stale_reads.terminated(&member.id);
             }
         }
-        if let Some((settings, giving_back)) = &look.settings {
+        if let Some((settings, giving_back)) = &snapshot.settings {
             if !giving_back && settings.desired != desired {
                 writes::set_desired(aws, group, settings.desired).await?;
             }
-            self.doubt.await_desired(settings.desired);
+            self.stale_reads.await_desired(settings.desired);
         }
-        Ok(look.is_misnamed(fleet.status())
-            || look.settings.is_some()
+        Ok(snapshot.is_misnamed(fleet.status())
+            || snapshot.settings.is_some()
             || actions.iter().any(|action| !matches!(action, Action::Launch(_))))
     }
 
@@ -94,10 +93,10 @@ impl Ec2 {
     async fn set_in_service(
         &mut self,
         aws: &Aws,
-        group: &Group,
+        group: &ScalingGroup,
         ids: &[&str],
         in_service: bool,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), AwsError> {
         let (withdrawn, value) = (
             |id: &str| self.machines.seen.get(id).is_some_and(|machine| machine.tag(keys::IN_SERVICE) == "false"),
             in_service.to_string(),
@@ -108,7 +107,7 @@ impl Ec2 {
     }
 
     /// Only tags are written. The next look sends the command, as it does for a new instance.
-    async fn update(&mut self, aws: &Aws, look: &Look, actions: &[Action]) -> Result<(), Trouble> {
+    async fn update(&mut self, aws: &Aws, snapshot: &Snapshot, actions: &[Action]) -> Result<(), AwsError> {
         let updates: Vec<_> = actions
             .iter()
             .filter_map(
@@ -118,8 +117,10 @@ impl Ec2 {
         let Some(last) = updates.iter().map(|(_, launch)| launch).max_by_key(|launch| launch.serial) else {
             return Ok(());
         };
-        let (serial, payload) =
-            (last.serial.to_string(), look.recipes.named(&last.revision).map(Recipe::payload).unwrap_or_default());
+        let (serial, payload) = (
+            last.serial.to_string(),
+            snapshot.known.named(&last.revision).map(Ec2Revision::payload).unwrap_or_default(),
+        );
         let tags = [
             (keys::UPDATE, &*serial),
             (PAYLOAD, &*payload),
@@ -131,25 +132,28 @@ impl Ec2 {
     }
 
     /// For a Fleet that is being deleted. It terminates nothing: the group removes any surplus by its own policy.
-    pub(super) async fn give_back(&mut self, aws: &Aws, fleet: &Fleet) -> Result<bool, Trouble> {
+    pub(super) async fn give_back(&mut self, aws: &Aws, fleet: &Fleet) -> Result<bool, AwsError> {
         let status = fleet.status();
         let group = group::read(aws, fleet, &spec(fleet)?.auto_scaling_group).await?;
-        if self.doubt.is_raised() {
+        if self.stale_reads.is_raised() {
             return Ok(false);
         }
-        let mut loan = loan::renew(status.borrowed(), &group);
+        let mut borrowed = borrowed::renew(status.borrowed(), &group);
         let stored = match &status.stable_revision {
             Some(stable) => self.revisions.get(&self.kubernetes, fleet, stable).await?,
             None => None,
         };
-        let mut settings = loan::returning(&mut loan, status.desired_replicas, &group);
-        // With foreground deletion the revisions may be gone already. The template from before the loan is the same.
-        settings.template =
-            loan::template_change(stored.and_then(|fragment| Recipe::from_fragment(&fragment)).as_ref(), &loan, &group);
+        let mut settings = borrowed::returning(&mut borrowed, status.desired_replicas, &group);
+        // With foreground deletion the revisions may be gone already. The template from before the borrowed is the same.
+        settings.template = borrowed::template_change(
+            stored.and_then(|fragment| Ec2Revision::from_fragment(&fragment)).as_ref(),
+            &borrowed,
+            &group,
+        );
         self.machines.read(aws, &group.name).await?;
-        shield::take_back(aws, &group, &mut self.machines).await?;
+        scale_in_protection::take_back(aws, &group, &mut self.machines).await?;
         let balancers = Balancers::read(aws, &group).await?;
-        let out = unregistered(&loan, &group, &balancers);
+        let out = unregistered(&borrowed, &group, &balancers);
         if settings.are_met(&group) && out.as_ref().is_some_and(Vec::is_empty) {
             return Ok(true);
         }

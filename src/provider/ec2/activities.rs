@@ -3,7 +3,7 @@
 use aws_sdk_autoscaling::types::Activity;
 use jiff::Timestamp;
 
-use super::aws::{Aws, Trouble, timestamp};
+use super::aws::{Aws, AwsError, timestamp};
 use crate::{api::clip, rollout::Refusal};
 
 #[derive(Default)]
@@ -22,7 +22,7 @@ pub fn is_shortage(text: &str) -> bool {
 }
 
 /// Activities come newest first. `run_began` bounds the refusals that count, and `since` the pages that are read.
-pub async fn read(aws: &Aws, group: &str, run_began: Timestamp, since: Timestamp) -> Result<Activities, Trouble> {
+pub async fn read(aws: &Aws, group: &str, run_began: Timestamp, since: Timestamp) -> Result<Activities, AwsError> {
     let began = |activity: &Activity| timestamp(activity.start_time());
     let request = aws.autoscaling.describe_scaling_activities().auto_scaling_group_name(group).max_records(100);
     let pages = aws.pages(

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use aws_sdk_cloudwatch::types::{AlarmType, StateValue};
 
-use super::aws::{Aws, Trouble};
+use super::aws::{Aws, AwsError};
 use crate::{
     api::Alarm,
     clock,
-    provider::Error,
+    kube::Error,
     rollout::{AlarmReading, Reading},
 };
 
@@ -30,8 +30,8 @@ pub async fn read(aws: &Aws, alarms: &[Alarm]) -> BTreeMap<String, AlarmReading>
             |page| page.next_token(),
         )
         .await;
-    let pages = pages.map_err(|trouble| match trouble {
-        Trouble::Passing(_) => "CloudWatch did not answer".into(),
+    let pages = pages.map_err(|error| match error {
+        AwsError::Transient(_) => "CloudWatch did not answer".into(),
         other => Error::from(other).to_string(),
     });
     let reading = |name: &str| {

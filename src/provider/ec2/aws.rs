@@ -14,16 +14,16 @@ use tokio::{
     time::{Instant, sleep_until},
 };
 
-use super::pace::Pace;
+use super::rate_limit::RateLimit;
 use crate::{
     api::clip,
-    provider::{Error, Kubernetes, line::Line},
+    kube::{Error, Kubernetes, Turns},
     rollout::Obstacle,
     telemetry::Metrics,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(20);
-/// A call that has been throttled for this long gives up, so that the next pass starts from a fresh look.
+/// A call that has been throttled for this long gives up, so that the next pass starts from a fresh snapshot.
 const PATIENCE: Duration = Duration::from_secs(20);
 /// If every Fleet shared a throttled account at once, each look would be old before it was over.
 const MOST_LOOKS: usize = 8;
@@ -31,35 +31,35 @@ const LONGEST_LOOK: Duration = Duration::from_mins(2);
 
 /// Why a call did not succeed.
 #[derive(Debug)]
-pub enum Trouble {
+pub enum AwsError {
     /// A person has to act.
     Barred(Obstacle),
     /// AWS understood the call and said no.
     Refused { action: &'static str, code: String, message: String },
-    /// Worth trying again, on a fresh look.
-    Passing(Error),
+    /// Worth trying again, on a fresh snapshot.
+    Transient(Error),
 }
 
-impl From<Error> for Trouble {
+impl From<Error> for AwsError {
     fn from(error: Error) -> Self {
-        Self::Passing(error)
+        Self::Transient(error)
     }
 }
 
-impl From<Trouble> for Error {
-    fn from(trouble: Trouble) -> Self {
-        match trouble {
-            Trouble::Barred(obstacle) => Self::Other(obstacle.message),
-            Trouble::Refused { action, code, message } => {
+impl From<AwsError> for Error {
+    fn from(error: AwsError) -> Self {
+        match error {
+            AwsError::Barred(obstacle) => Self::Other(obstacle.message),
+            AwsError::Refused { action, code, message } => {
                 Self::Other(format!("{action} was refused: {code}: {message}"))
             }
-            Trouble::Passing(error) => error,
+            AwsError::Transient(error) => error,
         }
     }
 }
 
-pub fn barred(reason: &'static str, message: String) -> Trouble {
-    Trouble::Barred(Obstacle { reason, message })
+pub fn barred(reason: &'static str, message: String) -> AwsError {
+    AwsError::Barred(Obstacle { reason, message })
 }
 
 /// Clients are made when the first Fleet needs them, so an operator of Pods never looks for AWS credentials.
@@ -102,9 +102,9 @@ pub struct Aws {
     pub ssm: aws_sdk_ssm::Client,
     kubernetes: Kubernetes,
     metrics: Arc<Metrics>,
-    pace: Mutex<Pace>,
+    rate_limit: Mutex<RateLimit>,
     /// A turn in it is leave to look at a group, and to act on what is seen.
-    pub looks: Line,
+    pub looks: Turns,
 }
 
 impl Aws {
@@ -118,20 +118,20 @@ impl Aws {
             ssm: aws_sdk_ssm::Client::new(config),
             kubernetes: regions.kubernetes.clone(),
             metrics: regions.metrics.clone(),
-            looks: Line::new(MOST_LOOKS, LONGEST_LOOK),
-            pace: Mutex::new(Pace::new(Instant::now())),
+            looks: Turns::new(MOST_LOOKS, LONGEST_LOOK),
+            rate_limit: Mutex::new(RateLimit::new(Instant::now())),
         }
     }
 
     /// `action` is the call's name in an IAM policy.
-    pub async fn call<T, E, F>(&self, action: &'static str, send: impl Fn() -> F) -> Result<T, Trouble>
+    pub async fn call<T, E, F>(&self, action: &'static str, send: impl Fn() -> F) -> Result<T, AwsError>
     where
         E: ProvideErrorMetadata + std::error::Error + 'static,
         F: Future<Output = Result<T, SdkError<E, HttpResponse>>>,
     {
         let deadline = Instant::now() + PATIENCE;
         loop {
-            let slot = self.pace.lock().reserve(Instant::now());
+            let slot = self.rate_limit.lock().reserve(Instant::now());
             sleep_until(slot).await;
             self.kubernetes.check_lead()?;
             let started = Instant::now();
@@ -146,7 +146,7 @@ impl Aws {
                 Err(_) => "refused",
             };
             self.metrics.count_call("aws", action, outcome, started.elapsed());
-            self.pace.lock().note(throttled, Instant::now());
+            self.rate_limit.lock().note(throttled, Instant::now());
             if !throttled || Instant::now() > deadline {
                 return result.map_err(|error| sort(action, &error, throttled));
             }
@@ -159,7 +159,7 @@ impl Aws {
         action: &'static str,
         send: impl Fn(Option<String>) -> F,
         token_of: impl Fn(&T) -> Option<&str>,
-    ) -> Result<Vec<T>, Trouble>
+    ) -> Result<Vec<T>, AwsError>
     where
         E: ProvideErrorMetadata + std::error::Error + 'static,
         F: Future<Output = Result<T, SdkError<E, HttpResponse>>>,
@@ -180,7 +180,7 @@ fn sort<E: ProvideErrorMetadata + std::error::Error + 'static>(
     action: &'static str,
     error: &SdkError<E, HttpResponse>,
     throttled: bool,
-) -> Trouble {
+) -> AwsError {
     const STALE: [&str; 7] = [
         "ExpiredToken",
         "ExpiredTokenException",
@@ -209,7 +209,7 @@ fn sort<E: ProvideErrorMetadata + std::error::Error + 'static>(
         _ if code.is_empty() || failed || throttled => {
             Error::Other(clip(&format!("{action} failed: {error}: {}", causes.join(": ")))).into()
         }
-        _ => Trouble::Refused { action, code: code.into(), message: clip(error.message().unwrap_or_default()) },
+        _ => AwsError::Refused { action, code: code.into(), message: clip(error.message().unwrap_or_default()) },
     }
 }
 

@@ -6,8 +6,8 @@ use aws_sdk_elasticloadbalancing::types::Instance;
 use aws_sdk_elasticloadbalancingv2::types::{TargetDescription, TargetHealth};
 
 use super::{
-    aws::{Aws, Trouble},
-    group::Group,
+    aws::{Aws, AwsError},
+    group::ScalingGroup,
 };
 use crate::api::Duration;
 
@@ -16,7 +16,7 @@ const MOST_TARGETS: usize = 20;
 const DEFAULT_DELAY: u64 = 300;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Target {
+pub enum TargetState {
     Absent,
     Registering,
     Healthy,
@@ -28,10 +28,10 @@ pub enum Target {
 
 /// For each load balancer, the instances that it lists.
 #[derive(Default)]
-pub struct Balancers(Vec<HashMap<String, Target>>);
+pub struct Balancers(Vec<HashMap<String, TargetState>>);
 
 impl Balancers {
-    pub async fn read(aws: &Aws, group: &Group) -> Result<Self, Trouble> {
+    pub async fn read(aws: &Aws, group: &ScalingGroup) -> Result<Self, AwsError> {
         let mut all = Vec::new();
         for arn in &group.target_groups {
             let reply = aws
@@ -69,40 +69,40 @@ impl Balancers {
     }
 
     /// How each load balancer sees the instance.
-    pub fn of(&self, id: &str) -> Vec<&Target> {
-        self.0.iter().map(|targets| targets.get(id).unwrap_or(&Target::Absent)).collect()
+    pub fn of(&self, id: &str) -> Vec<&TargetState> {
+        self.0.iter().map(|targets| targets.get(id).unwrap_or(&TargetState::Absent)).collect()
     }
 }
 
-fn of_target(name: &str, health: &TargetHealth) -> Target {
-    let hopeless = |what: &str| Target::Hopeless(format!("target group {name} {what}"));
+fn of_target(name: &str, health: &TargetHealth) -> TargetState {
+    let hopeless = |what: &str| TargetState::Hopeless(format!("target group {name} {what}"));
     match (health.state().map_or("", |state| state.as_str()), health.reason().map_or("", |reason| reason.as_str())) {
-        ("healthy", _) => Target::Healthy,
-        ("initial", _) => Target::Registering,
-        ("draining" | "unhealthy.draining", _) => Target::Draining,
-        (_, "Target.NotRegistered") => Target::Absent,
+        ("healthy", _) => TargetState::Healthy,
+        ("initial", _) => TargetState::Registering,
+        ("draining" | "unhealthy.draining", _) => TargetState::Draining,
+        (_, "Target.NotRegistered") => TargetState::Absent,
         (_, "Target.NotInUse") => {
             hopeless("gets no traffic there (Target.NotInUse); use it in a listener and enable the zone, or detach it")
         }
         (_, "Target.HealthCheckDisabled") => {
             hopeless("checks no health (Target.HealthCheckDisabled); turn its health checks on, or detach it")
         }
-        _ => Target::Unhealthy,
+        _ => TargetState::Unhealthy,
     }
 }
 
 /// A Classic Load Balancer tells these apart only in words.
-fn of_classic(state: &str, description: &str) -> Target {
+fn of_classic(state: &str, description: &str) -> TargetState {
     match state {
-        _ if description.contains("deregistration currently in progress") => Target::Draining,
-        "InService" => Target::Healthy,
-        _ if description.contains("not currently registered") => Target::Absent,
-        _ if description.contains("registration is still in progress") => Target::Registering,
-        _ => Target::Unhealthy,
+        _ if description.contains("deregistration currently in progress") => TargetState::Draining,
+        "InService" => TargetState::Healthy,
+        _ if description.contains("not currently registered") => TargetState::Absent,
+        _ if description.contains("registration is still in progress") => TargetState::Registering,
+        _ => TargetState::Unhealthy,
     }
 }
 
-pub async fn set_registered(aws: &Aws, group: &Group, ids: &[&str], registered: bool) -> Result<(), Trouble> {
+pub async fn set_registered(aws: &Aws, group: &ScalingGroup, ids: &[&str], registered: bool) -> Result<(), AwsError> {
     for ids in ids.chunks(MOST_TARGETS) {
         let targets = || Some(ids.iter().map(|id| TargetDescription::builder().id(*id).build()).collect());
         for arn in &group.target_groups {
@@ -138,7 +138,7 @@ pub async fn set_registered(aws: &Aws, group: &Group, ids: &[&str], registered: 
 }
 
 /// The longest that any of the load balancers lets an instance drain.
-pub async fn deregistration_delay(aws: &Aws, group: &Group) -> Result<Duration, Trouble> {
+pub async fn deregistration_delay(aws: &Aws, group: &ScalingGroup) -> Result<Duration, AwsError> {
     let mut longest = 0;
     for arn in &group.target_groups {
         let request = aws.elbv2.describe_target_group_attributes().target_group_arn(arn);

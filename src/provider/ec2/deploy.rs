@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, HashMap};
 use jiff::Timestamp;
 
 use super::{
-    aws::{Aws, Trouble},
-    group::Group,
-    machines::{COMMAND, Machine, Machines, PAYLOAD},
-    recipe::Recipe,
+    aws::{Aws, AwsError},
+    group::ScalingGroup,
+    machines::{COMMAND, Ec2Instance, Ec2Instances, PAYLOAD},
+    revision::Ec2Revision,
 };
 use crate::{
     api::{Deploy, Duration, clip},
@@ -20,18 +20,18 @@ const DONE: &str = "done";
 /// The most that one `SendCommand` takes.
 const MOST_INSTANCES: usize = 50;
 
-pub fn is_over(machine: &Machine) -> bool {
+pub fn is_over(machine: &Ec2Instance) -> bool {
     matches!(machine.tag(COMMAND), "" | DONE)
 }
 
 /// Sends what is pending and follows what was sent. Returns why it failed, for each instance where it did.
 pub async fn advance(
     aws: &Aws,
-    group: &Group,
-    machines: &mut Machines,
-    recipes: &[&Recipe],
+    group: &ScalingGroup,
+    machines: &mut Ec2Instances,
+    known: &[&Ec2Revision],
     timeout: Duration,
-) -> Result<HashMap<String, String>, Trouble> {
+) -> Result<HashMap<String, String>, AwsError> {
     let mut waiting: BTreeMap<(String, String), Vec<&str>> = BTreeMap::new();
     for member in group.members.iter().filter(|member| member.in_service()) {
         if let Some(machine) = machines.seen.get(&member.id).filter(|machine| !is_over(machine)) {
@@ -40,8 +40,10 @@ pub async fn advance(
     }
     let mut faults = HashMap::new();
     for ((command, payload), ids) in waiting {
-        let deploy =
-            recipes.iter().find(|recipe| recipe.payload() == payload).and_then(|recipe| recipe.spec.deploy.as_ref());
+        let deploy = known
+            .iter()
+            .find(|revision| revision.payload() == payload)
+            .and_then(|revision| revision.spec.deploy.as_ref());
         match (command.split_once(' '), deploy) {
             (Some((command, sent)), _) => {
                 let sent = sent.parse().ok().and_then(|second| Timestamp::from_second(second).ok()).unwrap_or_default();
@@ -62,11 +64,11 @@ pub async fn advance(
 
 async fn send(
     aws: &Aws,
-    machines: &mut Machines,
+    machines: &mut Ec2Instances,
     deploy: &Deploy,
     ids: &[&str],
     timeout: Duration,
-) -> Result<Option<String>, Trouble> {
+) -> Result<Option<String>, AwsError> {
     let request = (aws.ssm.send_command())
         .document_name(&deploy.document)
         .set_parameters(Some(deploy.parameters.clone().into_iter().collect()))
@@ -85,21 +87,21 @@ async fn send(
                 .map(|()| None)
         }
         // An agent has yet to register. The grace period or the batch's timeout ends the wait.
-        Err(Trouble::Refused { code, .. }) if code == "InvalidInstanceId" => Ok(None),
-        Err(Trouble::Refused { code, message, .. }) => {
+        Err(AwsError::Refused { code, .. }) if code == "InvalidInstanceId" => Ok(None),
+        Err(AwsError::Refused { code, message, .. }) => {
             Ok(Some(clip(&format!("{} cannot be run: {code}: {message}", deploy.document))))
         }
-        Err(trouble) => Err(trouble),
+        Err(error) => Err(error),
     }
 }
 
 async fn follow(
     aws: &Aws,
-    machines: &mut Machines,
+    machines: &mut Ec2Instances,
     command: &str,
     ids: &[&str],
     overdue: Option<Duration>,
-) -> Result<Vec<(String, String)>, Trouble> {
+) -> Result<Vec<(String, String)>, AwsError> {
     let request = aws.ssm.list_command_invocations().command_id(command).details(true);
     let pages = aws
         .pages(

@@ -2,10 +2,10 @@
 
 use aws_sdk_autoscaling::types::{self, AutoScalingGroup, MixedInstancesPolicy};
 
-use super::aws::{Aws, Trouble, barred};
+use super::aws::{Aws, AwsError, barred};
 use crate::api::{Amount, Defaults, Duration, Fleet, InstanceType, LaunchTemplate, keys};
 
-pub struct Group {
+pub struct ScalingGroup {
     pub name: String,
     pub min_size: u32,
     pub max_size: u32,
@@ -20,10 +20,10 @@ pub struct Group {
     pub target_groups: Vec<String>,
     pub classic_balancers: Vec<String>,
     pub defaults: Defaults,
-    pub members: Vec<Member>,
+    pub members: Vec<GroupMember>,
 }
 
-pub struct Member {
+pub struct GroupMember {
     pub id: String,
     /// AWS adds states from time to time, so they are kept as text.
     pub state: String,
@@ -33,7 +33,7 @@ pub struct Member {
     pub weight: Option<u32>,
 }
 
-impl Member {
+impl GroupMember {
     pub fn in_service(&self) -> bool {
         self.state == "InService"
     }
@@ -56,12 +56,12 @@ impl Member {
     }
 }
 
-impl Group {
+impl ScalingGroup {
     pub fn capacity(&self) -> u32 {
-        self.members.iter().map(Member::capacity).sum()
+        self.members.iter().map(GroupMember::capacity).sum()
     }
 
-    pub fn member(&self, id: &str) -> Option<&Member> {
+    pub fn member(&self, id: &str) -> Option<&GroupMember> {
         self.members.binary_search_by_key(&id, |member| &member.id).ok().map(|position| &self.members[position])
     }
 
@@ -73,7 +73,7 @@ impl Group {
 pub const NOT_FOUND: &str = "GroupNotFound";
 
 /// Fails unless the group's owner lets this Fleet drive it.
-pub async fn read(aws: &Aws, fleet: &Fleet, name: &str) -> Result<Group, Trouble> {
+pub async fn read(aws: &Aws, fleet: &Fleet, name: &str) -> Result<ScalingGroup, AwsError> {
     let request = aws.autoscaling.describe_auto_scaling_groups().auto_scaling_group_names(name);
     let pages = aws
         .pages(
@@ -123,7 +123,7 @@ pub async fn read(aws: &Aws, fleet: &Fleet, name: &str) -> Result<Group, Trouble
     Ok(group)
 }
 
-pub async fn is_refreshing(aws: &Aws, name: &str) -> Result<bool, Trouble> {
+pub async fn is_refreshing(aws: &Aws, name: &str) -> Result<bool, AwsError> {
     // The newest comes first, and only one can be active.
     let request = aws.autoscaling.describe_instance_refreshes().auto_scaling_group_name(name).max_records(1);
     let found = aws.call("autoscaling:DescribeInstanceRefreshes", || request.clone().send()).await?;
@@ -135,7 +135,7 @@ pub async fn is_refreshing(aws: &Aws, name: &str) -> Result<bool, Trouble> {
         .any(|status| active.contains(&status.as_str())))
 }
 
-fn convert(found: &AutoScalingGroup, name: &str) -> Group {
+fn convert(found: &AutoScalingGroup, name: &str) -> ScalingGroup {
     let whole = |number: Option<i32>| number.and_then(|number| u32::try_from(number).ok());
     let seconds = |number| whole(number).map(|seconds| Duration::seconds(seconds.into()));
     let mixed = found.mixed_instances_policy().and_then(MixedInstancesPolicy::launch_template);
@@ -148,7 +148,7 @@ fn convert(found: &AutoScalingGroup, name: &str) -> Group {
     };
     let types: Vec<_> = mixed.iter().flat_map(|mixed| mixed.overrides()).filter_map(kind).collect();
     let maintenance = found.instance_maintenance_policy();
-    Group {
+    ScalingGroup {
         name: name.into(),
         min_size: whole(found.min_size()).unwrap_or(0),
         max_size: whole(found.max_size()).unwrap_or(0),
@@ -180,9 +180,9 @@ fn convert(found: &AutoScalingGroup, name: &str) -> Group {
     }
 }
 
-fn member(instance: &types::Instance, types: &[InstanceType]) -> Member {
+fn member(instance: &types::Instance, types: &[InstanceType]) -> GroupMember {
     let by_type = || types.iter().find(|kind| Some(kind.name.as_str()) == instance.instance_type())?.weight;
-    Member {
+    GroupMember {
         id: instance.instance_id().unwrap_or_default().into(),
         state: instance.lifecycle_state().map_or("", |state| state.as_str()).into(),
         healthy: !instance.health_status().is_some_and(|health| health.eq_ignore_ascii_case("Unhealthy")),

@@ -6,12 +6,12 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::{
-    balancers::{Balancers, Target},
+    balancers::{Balancers, TargetState},
     deploy,
-    group::Member,
-    machines::{Machine, PAYLOAD},
-    recipe::Recipe,
-    shield,
+    group::GroupMember,
+    machines::{Ec2Instance, PAYLOAD},
+    revision::Ec2Revision,
+    scale_in_protection,
 };
 use crate::{
     api::{Duration, keys, revision_of},
@@ -20,7 +20,7 @@ use crate::{
 
 /// AWS tells how an instance is, not since when. This is when each change was first seen.
 #[derive(Clone, Copy, Default)]
-struct History {
+struct Timeline {
     serial: u64,
     started: Option<Timestamp>,
     ready: Option<Timestamp>,
@@ -32,12 +32,12 @@ struct History {
 }
 
 #[derive(Default)]
-pub struct Histories(HashMap<String, History>);
+pub struct Timelines(HashMap<String, Timeline>);
 
 pub struct Evidence<'a> {
     pub balancers: &'a Balancers,
     /// An instance that fits several is taken for the first.
-    pub recipes: &'a [&'a Recipe],
+    pub known: &'a [&'a Ec2Revision],
     pub faults: &'a HashMap<String, String>,
     /// The operator registers and deregisters instances, rather than the group.
     pub gated: bool,
@@ -46,19 +46,19 @@ pub struct Evidence<'a> {
     pub now: Timestamp,
 }
 
-pub fn revision(recipes: &[&Recipe], machine: &Machine) -> String {
-    let known = recipes.iter().find(|recipe| recipe.built(machine) && recipe.payload() == machine.tag(PAYLOAD));
+pub fn revision(known: &[&Ec2Revision], machine: &Ec2Instance) -> String {
+    let known = known.iter().find(|revision| revision.built(machine) && revision.payload() == machine.tag(PAYLOAD));
     known.map_or_else(
         || revision_of(&json!([machine.template, machine.kind, machine.tag(PAYLOAD)])),
-        |recipe| recipe.revision.clone(),
+        |revision| revision.name.clone(),
     )
 }
 
-impl Histories {
+impl Timelines {
     /// Time in which nothing could be seen counts neither for an instance nor against it.
     pub fn skip(&mut self, unseen: Duration) {
-        for history in self.0.values_mut() {
-            for time in [&mut history.started, &mut history.ready, &mut history.serving, &mut history.unready]
+        for timeline in self.0.values_mut() {
+            for time in [&mut timeline.started, &mut timeline.ready, &mut timeline.serving, &mut timeline.unready]
                 .into_iter()
                 .flatten()
             {
@@ -69,41 +69,42 @@ impl Histories {
 
     pub fn read<'a>(
         &mut self,
-        members: impl Iterator<Item = (&'a Member, &'a Machine)>,
+        members: impl Iterator<Item = (&'a GroupMember, &'a Ec2Instance)>,
         evidence: &Evidence<'_>,
     ) -> Vec<Instance> {
         let before = std::mem::take(&mut self.0);
-        let read = |(member, machine): (&Member, &Machine)| {
+        let read = |(member, machine): (&GroupMember, &Ec2Instance)| {
             let serial = machine.serial();
-            let mut history = before
+            let mut timeline = before
                 .get(&member.id)
                 .copied()
-                .filter(|history| history.serial == serial)
-                .unwrap_or(History { serial, ..History::default() });
-            let instance = instance(member, machine, evidence, &mut history);
-            self.0.insert(member.id.clone(), history);
+                .filter(|timeline| timeline.serial == serial)
+                .unwrap_or(Timeline { serial, ..Timeline::default() });
+            let instance = instance(member, machine, evidence, &mut timeline);
+            self.0.insert(member.id.clone(), timeline);
             instance
         };
         members.map(read).collect()
     }
 }
 
-fn instance(member: &Member, machine: &Machine, evidence: &Evidence<'_>, history: &mut History) -> Instance {
+fn instance(member: &GroupMember, machine: &Ec2Instance, evidence: &Evidence<'_>, timeline: &mut Timeline) -> Instance {
     let now = evidence.now;
     let track = |since: &mut Option<Timestamp>, holds: bool| {
         *since = holds.then(|| since.unwrap_or(now));
         *since
     };
     let targets = evidence.balancers.of(&member.id);
-    let failing = targets.iter().any(|target| matches!(target, Target::Unhealthy | Target::Hopeless(_)));
+    let failing = targets.iter().any(|target| matches!(target, TargetState::Unhealthy | TargetState::Hopeless(_)));
     let running = member.in_service() && deploy::is_over(machine);
     let ready = running && member.healthy && !failing;
-    let serves = ready && targets.iter().all(|target| **target == Target::Healthy);
-    let draining = track(&mut history.draining, targets.contains(&&Target::Draining));
-    history.has_served |= serves;
-    history.has_lapsed |= history.has_served && !ready;
+    let serves = ready && targets.iter().all(|target| **target == TargetState::Healthy);
+    let draining = track(&mut timeline.draining, targets.contains(&&TargetState::Draining));
+    timeline.has_served |= serves;
+    timeline.has_lapsed |= timeline.has_served && !ready;
 
-    let registered = targets.iter().filter(|target| !matches!(target, Target::Absent | Target::Draining)).count();
+    let registered =
+        targets.iter().filter(|target| !matches!(target, TargetState::Absent | TargetState::Draining)).count();
     let withdrawn = machine.tag(keys::IN_SERVICE) == "false";
     let admission = match () {
         () if !evidence.gated || targets.is_empty() || member.on_standby() || member.is_reserve() => {
@@ -117,9 +118,9 @@ fn instance(member: &Member, machine: &Machine, evidence: &Evidence<'_>, history
         }
         () => Admission::Never,
     };
-    let life = match (track(&mut history.ready, ready), track(&mut history.unready, !ready && history.has_served)) {
+    let life = match (track(&mut timeline.ready, ready), track(&mut timeline.unready, !ready && timeline.has_served)) {
         _ if member.is_going() => Life::Stopping,
-        (Some(since), _) => Life::Ready { since, again: history.has_lapsed },
+        (Some(since), _) => Life::Ready { since, again: timeline.has_lapsed },
         (None, Some(since)) => Life::Unready { since },
         (None, None) => Life::Starting,
     };
@@ -128,19 +129,19 @@ fn instance(member: &Member, machine: &Machine, evidence: &Evidence<'_>, history
     let marked = (member.in_service() && !member.healthy).then(|| "the group has marked it unhealthy".into());
     Instance {
         id: member.id.clone(),
-        revision: revision(evidence.recipes, machine),
-        serial: history.serial,
+        revision: revision(evidence.known, machine),
+        serial: timeline.serial,
         launch_serial: machine.launch_serial().unwrap_or(0),
         weight: if member.is_reserve() { Some(0) } else { member.weight },
         zone: member.zone.clone(),
         address: machine.address,
         created_at: machine.launched_at,
-        started_at: track(&mut history.started, running),
+        started_at: track(&mut timeline.started, running),
         life,
         admission,
-        serving_since: track(&mut history.serving, serves).or(still_draining),
+        serving_since: track(&mut timeline.serving, serves).or(still_draining),
         fault: evidence.faults.get(&member.id).cloned().or(marked),
-        protected: member.protected && !shield::is_lent(machine),
+        protected: member.protected && !scale_in_protection::is_lent(machine),
         standby: member.on_standby() || member.is_reserve(),
         reserve: member.is_reserve(),
         signal: Signal::parse(machine.tag(keys::SIGNAL)),

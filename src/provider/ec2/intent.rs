@@ -1,10 +1,10 @@
 //! What is about to be done to a group, written into status before it is done. No I/O.
 
 use super::{
-    Look,
-    balancers::{Balancers, Target},
-    group::{Group, Member},
-    loan,
+    Snapshot,
+    balancers::{Balancers, TargetState},
+    borrowed,
+    group::{GroupMember, ScalingGroup},
 };
 use crate::{
     api::{Borrowed, Ec2Status, Fleet, FleetStatus},
@@ -13,7 +13,7 @@ use crate::{
 
 const MOST_COUNTED: usize = 500;
 
-impl Look {
+impl Snapshot {
     /// The instances were named for the run before, so one that fits both revisions would be replaced for nothing.
     pub(super) fn is_misnamed(&self, status: &FleetStatus) -> bool {
         status.active_run().is_some_and(|run| run.revision != self.aimed_at)
@@ -30,10 +30,10 @@ impl Look {
         self.report(&plan.status, &mut ec2, same_run);
 
         let (launches, busy) =
-            (loan::revision_to_launch(&plan.status).cloned().unwrap_or_default(), loan::is_busy(&plan.status));
+            (borrowed::revision_to_launch(&plan.status).cloned().unwrap_or_default(), borrowed::is_busy(&plan.status));
         let redirected = ec2.launches.as_ref() != Some(&launches);
         let unpinned =
-            redirected && self.recipes.named(&launches).is_some_and(|recipe| !recipe.is_launched_by(&self.group));
+            redirected && self.known.named(&launches).is_some_and(|revision| !revision.is_launched_by(&self.group));
         // A new run claims the template again, even from someone who has changed it.
         if (busy && (redirected || !same_run)) || (redirected && !self.obstructed) {
             (ec2.launches, ec2.confirmed) = (Some(launches), false);
@@ -47,13 +47,15 @@ impl Look {
     }
 
     fn report(&self, status: &FleetStatus, ec2: &mut Ec2Status, same_run: bool) {
-        ec2.launch_template.clone_from(&self.recipes.wanted.spec.launch_template);
-        ec2.resolved_from.clone_from(&self.recipes.written);
+        ec2.launch_template.clone_from(&self.known.wanted.spec.launch_template);
+        ec2.resolved_from.clone_from(&self.known.written);
         ec2.instances.clone_from(&self.instances);
         if same_run {
             // One that the planner has yet to put among the leaving has not been counted.
-            let counted =
-                self.ghosts.iter().filter(|id| status.leaving.iter().any(|departure| departure.instance == **id));
+            let counted = self
+                .replaced_by_group
+                .iter()
+                .filter(|id| status.leaving.iter().any(|departure| departure.instance == **id));
             ec2.counted.extend(counted.cloned());
             ec2.counted.drain(..ec2.counted.len().saturating_sub(MOST_COUNTED));
             ec2.misplaced.clone_from(&self.misplaced);
@@ -62,38 +64,40 @@ impl Look {
         }
     }
 
-    /// Works out the group's settings. The loan stays open until they are its own again.
+    /// Works out the group's settings. The borrowed stays open until they are its own again.
     fn borrow(&mut self, fleet: &Fleet, plan: &Plan, ec2: &mut Ec2Status) {
-        let (status, group, busy) = (&plan.status, &self.group, loan::is_busy(&plan.status));
-        let mut loan = loan::renew(ec2.borrowed.as_ref(), group);
+        let (status, group, busy) = (&plan.status, &self.group, borrowed::is_busy(&plan.status));
+        let mut borrowed = borrowed::renew(ec2.borrowed.as_ref(), group);
         let mut settings = if busy {
             let victim = |action: &Action| if let Action::Terminate(id) = action { group.member(id) } else { None };
-            let terminating = plan.actions.iter().filter_map(victim).map(Member::capacity).sum();
+            let terminating = plan.actions.iter().filter_map(victim).map(GroupMember::capacity).sum();
             // A group launches from one template at a time.
             let leading = status.launching.iter().take_while(|launch| Some(&launch.revision) == ec2.launches.as_ref());
             let requested = if self.is_misnamed(status) { 0 } else { leading.count().try_into().unwrap_or(0) };
-            loan::suspend_for(&mut loan, &fleet.spec, group);
-            loan::driving(&mut loan, group, requested, terminating, self.launching)
+            borrowed::suspend_for(&mut borrowed, &fleet.spec, group);
+            borrowed::driving(&mut borrowed, group, requested, terminating, self.launching)
         } else {
-            loan::returning(&mut loan, status.desired_replicas, group)
+            borrowed::returning(&mut borrowed, status.desired_replicas, group)
         };
-        let recipe = ec2.launches.as_ref().and_then(|launches| self.recipes.named(launches));
-        settings.template = loan::template_change(recipe, &loan, group).filter(|_| !ec2.confirmed);
+        let revision = ec2.launches.as_ref().and_then(|launches| self.known.named(launches));
+        settings.template = borrowed::template_change(revision, &borrowed, group).filter(|_| !ec2.confirmed);
         ec2.confirmed = settings.template.is_none();
-        let is_whole =
-            || !self.shielded && unregistered(&loan, group, &self.balancers).is_some_and(|ids| ids.is_empty());
+        let is_whole = || {
+            !self.lent_protection && unregistered(&borrowed, group, &self.balancers).is_some_and(|ids| ids.is_empty())
+        };
         let met = settings.are_met(group) && (busy || is_whole());
-        ec2.borrowed = (busy || !met).then_some(loan);
+        ec2.borrowed = (busy || !met).then_some(borrowed);
         self.settings = (!met).then_some((settings, !busy));
     }
 }
 
 /// The instances that the group will never register by itself. `None` while one is pending, and cannot be yet.
-pub fn unregistered<'a>(loan: &Borrowed, group: &'a Group, balancers: &Balancers) -> Option<Vec<&'a str>> {
-    if !loan.suspends(loan::REGISTER) {
+pub fn unregistered<'a>(borrowed: &Borrowed, group: &'a ScalingGroup, balancers: &Balancers) -> Option<Vec<&'a str>> {
+    if !borrowed.suspends(borrowed::REGISTER) {
         return Some(Vec::new());
     }
-    let out = |id: &str| balancers.of(id).iter().any(|target| matches!(target, Target::Absent | Target::Draining));
+    let out =
+        |id: &str| balancers.of(id).iter().any(|target| matches!(target, TargetState::Absent | TargetState::Draining));
     let ids: Vec<_> = group
         .members
         .iter()

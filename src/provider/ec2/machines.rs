@@ -9,11 +9,11 @@ use aws_sdk_ec2::types::{Filter, Instance, Tag};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use jiff::Timestamp;
 
-use super::aws::{Aws, Trouble, timestamp};
+use super::aws::{Aws, AwsError, timestamp};
 use crate::{
     api::{Duration, LaunchTemplate, keys},
     clock,
-    provider::Error,
+    kube::Error,
 };
 
 // Every release is held to these, and to `keys::SERIAL`, `keys::UPDATE` and `keys::IN_SERVICE` as tags.
@@ -28,7 +28,7 @@ const MOST_RESOURCES: usize = 200;
 const CONSISTENCY: Duration = Duration::minutes(2);
 
 #[derive(Clone, Debug)]
-pub struct Machine {
+pub struct Ec2Instance {
     pub template: LaunchTemplate,
     pub kind: String,
     pub address: Option<IpAddr>,
@@ -36,7 +36,7 @@ pub struct Machine {
     tags: BTreeMap<String, String>,
 }
 
-impl Machine {
+impl Ec2Instance {
     pub fn tag(&self, key: &str) -> &str {
         self.tags.get(key).map_or("", String::as_str)
     }
@@ -51,15 +51,15 @@ impl Machine {
 }
 
 #[derive(Default)]
-pub struct Machines {
+pub struct Ec2Instances {
     /// By id. Those terminated in the last hour or so are among them.
-    pub seen: HashMap<String, Machine>,
+    pub seen: HashMap<String, Ec2Instance>,
     /// Tags that have been written and not yet read back, by id and key.
     written: HashMap<(String, &'static str), (String, Timestamp)>,
 }
 
-impl Machines {
-    pub async fn read(&mut self, aws: &Aws, group: &str) -> Result<(), Trouble> {
+impl Ec2Instances {
+    pub async fn read(&mut self, aws: &Aws, group: &str) -> Result<(), AwsError> {
         // In a filter, these three are wildcards and their escape.
         let name = group.replace('\\', r"\\").replace('*', r"\*").replace('?', r"\?");
         let request = aws
@@ -87,7 +87,7 @@ impl Machines {
         Ok(())
     }
 
-    pub async fn tag(&mut self, aws: &Aws, ids: &[&str], tags: &[(&'static str, &str)]) -> Result<(), Trouble> {
+    pub async fn tag(&mut self, aws: &Aws, ids: &[&str], tags: &[(&'static str, &str)]) -> Result<(), AwsError> {
         for ids in ids.chunks(MOST_RESOURCES) {
             let request = aws.ec2.create_tags().set_resources(Some(ids.iter().map(ToString::to_string).collect()));
             let request = tags
@@ -103,14 +103,14 @@ impl Machines {
     }
 }
 
-fn convert(instance: &Instance) -> Machine {
+fn convert(instance: &Instance) -> Ec2Instance {
     let tag = |key: &str| instance.tags().iter().find(|tag| tag.key() == Some(key)).and_then(|tag| tag.value.clone());
     let own = instance
         .tags()
         .iter()
         .filter_map(|tag| tag.key.clone().zip(tag.value.clone()))
         .filter(|(key, _)| key.starts_with("fleetroll.dev/"));
-    Machine {
+    Ec2Instance {
         template: LaunchTemplate {
             name: None,
             id: tag("aws:ec2launchtemplate:id"),
@@ -130,6 +130,6 @@ pub async fn console_output(aws: &Aws, id: &str) -> String {
             String::from_utf8_lossy(&BASE64_STANDARD.decode(reply.output().unwrap_or_default()).unwrap_or_default())
                 .into_owned()
         }
-        Err(trouble) => Error::from(trouble).to_string(),
+        Err(error) => Error::from(error).to_string(),
     }
 }

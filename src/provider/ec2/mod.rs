@@ -4,23 +4,23 @@
 
 mod act;
 mod activities;
+mod adopt;
 mod alarms;
 mod aws;
 mod balancers;
-mod census;
+mod borrowed;
 mod deploy;
-mod doubt;
 mod group;
 mod instances;
 mod intent;
-mod loan;
-mod look;
+mod known_revisions;
 mod machines;
 mod obstacles;
-mod pace;
-mod recipe;
-mod recipes;
-mod shield;
+mod rate_limit;
+mod revision;
+mod scale_in_protection;
+mod snapshot;
+mod stale_reads;
 mod writes;
 mod zones;
 
@@ -30,21 +30,24 @@ use jiff::Timestamp;
 
 pub use self::aws::Regions;
 use self::{
-    aws::{Aws, Trouble},
+    aws::{Aws, AwsError},
     balancers::Balancers,
-    doubt::Doubt,
-    group::Group,
-    instances::Histories,
-    loan::Settings,
-    machines::Machines,
-    recipes::Recipes,
+    borrowed::Settings,
+    group::ScalingGroup,
+    instances::Timelines,
+    known_revisions::KnownRevisions,
+    machines::Ec2Instances,
+    stale_reads::StaleReads,
 };
-use super::{
-    Error, Kubernetes, Place, Provider, Release, Sight, revisions, revisions::Revisions, saved_logs::LogStates,
-};
+use super::{GiveBack, Observed, Provider};
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary, Requests},
     clock,
+    kube::{
+        Error, Kubernetes, Ticket,
+        revisions::{self, RevisionCache},
+        saved_logs::LogStates,
+    },
     rollout::{Action, Obstacle, Plan},
 };
 
@@ -53,36 +56,36 @@ const IDLE_POLL: Duration = Duration::minutes(5);
 const WATCHFUL_POLL: Duration = Duration::seconds(30);
 const SOON: Duration = Duration::seconds(1);
 
-pub struct Ec2 {
+pub struct Ec2Provider {
     kubernetes: Kubernetes,
     regions: Arc<Regions>,
-    revisions: Revisions,
-    machines: Machines,
-    histories: Histories,
-    doubt: Doubt,
+    revisions: RevisionCache,
+    machines: Ec2Instances,
+    timelines: Timelines,
+    stale_reads: StaleReads,
     logs: LogStates,
     deregistration_delay: Option<Duration>,
     /// A write that AWS does not allow, and when to try it again.
     denied: Option<(Obstacle, Timestamp)>,
     /// The look that the present pass rests on.
-    look: Option<Look>,
-    place: Place,
-    looked_at: Option<Timestamp>,
+    snapshot: Option<Snapshot>,
+    ticket: Ticket,
+    read_at: Option<Timestamp>,
     watching_since: Timestamp,
     /// The last pass left work under way.
     engaged: bool,
     /// When to look again, unless the Fleet asks for something other than this.
-    next_look: Option<(Timestamp, (Option<i64>, Requests))>,
+    next_read: Option<(Timestamp, (Option<i64>, Requests))>,
 }
 
-struct Look {
-    group: Group,
+struct Snapshot {
+    group: ScalingGroup,
     balancers: Balancers,
-    recipes: Recipes,
+    known: KnownRevisions,
     launching: bool,
     /// Some instance has scale-in protection that the operator lent it.
-    shielded: bool,
-    ghosts: Vec<String>,
+    lent_protection: bool,
+    replaced_by_group: Vec<String>,
     misplaced: Option<Vec<String>>,
     instances: Vec<InstanceSummary>,
     /// The revision that an instance which fits several was taken for.
@@ -97,83 +100,83 @@ fn spec(fleet: &Fleet) -> Result<&api::Ec2, Error> {
     fleet.spec.ec2.as_ref().ok_or_else(|| Error::Other("the Fleet has neither pods nor ec2".into()))
 }
 
-impl Ec2 {
-    pub fn new(kubernetes: Kubernetes, regions: Arc<Regions>, place: Place) -> Self {
+impl Ec2Provider {
+    pub fn new(kubernetes: Kubernetes, regions: Arc<Regions>, ticket: Ticket) -> Self {
         Self {
             kubernetes,
             regions,
-            revisions: Revisions::default(),
-            machines: Machines::default(),
-            histories: Histories::default(),
-            doubt: Doubt::default(),
+            revisions: RevisionCache::default(),
+            machines: Ec2Instances::default(),
+            timelines: Timelines::default(),
+            stale_reads: StaleReads::default(),
             logs: LogStates::default(),
             deregistration_delay: None,
             denied: None,
-            look: None,
-            place,
-            looked_at: None,
+            snapshot: None,
+            ticket,
+            read_at: None,
             watching_since: clock::now(),
             engaged: false,
-            next_look: None,
+            next_read: None,
         }
     }
 
-    /// `None` if it is too soon. Each write of status brings another pass, which must not cost another look.
+    /// `None` if it is too soon. Each write of status brings another pass, which must not cost another snapshot.
     async fn begin(&mut self, fleet: &Fleet) -> Result<Option<Arc<Aws>>, Error> {
         let asked = (fleet.metadata.generation, fleet.requests());
-        match &self.next_look {
-            Some((at, before)) if *before == asked && clock::now() < *at && !self.place.is_in_line() => {
+        match &self.next_read {
+            Some((at, before)) if *before == asked && clock::now() < *at && !self.ticket.is_waiting() => {
                 return Ok(None);
             }
-            None if fleet.status().borrowed().is_some() => self.doubt.raise(),
+            None if fleet.status().borrowed().is_some() => self.stale_reads.raise(),
             _ => {}
         }
-        self.next_look = Some((clock::now() + SOON, asked));
+        self.next_read = Some((clock::now() + SOON, asked));
         let aws = self.regions.get(&spec(fleet)?.region).await;
-        if !self.place.take_turn(&aws.looks) {
-            self.look_again_in(WATCHFUL_POLL);
+        if !self.ticket.take_turn(&aws.looks) {
+            self.read_again_in(WATCHFUL_POLL);
             return Ok(None);
         }
         Ok(Some(aws))
     }
 
-    fn look_again_in(&mut self, wait: Duration) {
-        if let Some((at, _)) = &mut self.next_look {
+    fn read_again_in(&mut self, wait: Duration) {
+        if let Some((at, _)) = &mut self.next_read {
             *at = clock::now() + wait;
         }
     }
 
     /// Sorts what a look ran into.
-    fn barred(&mut self, fleet: &Fleet, trouble: Trouble) -> Result<Obstacle, Error> {
-        let Trouble::Barred(obstacle) = trouble else {
-            self.look_again_in(fleet.spec.health.interval.min(WATCHFUL_POLL));
-            return Err(trouble.into());
+    fn barred(&mut self, fleet: &Fleet, error: AwsError) -> Result<Obstacle, Error> {
+        let AwsError::Barred(obstacle) = error else {
+            self.read_again_in(fleet.spec.health.interval.min(WATCHFUL_POLL));
+            return Err(error.into());
         };
-        self.look_again_in(fleet.spec.health.interval.times(3).min(IDLE_POLL));
+        self.read_again_in(fleet.spec.health.interval.times(3).min(IDLE_POLL));
         // Whatever cannot be seen meanwhile gets the time to be checked again.
         self.watching_since = clock::now();
         Ok(obstacle)
     }
 }
 
-impl Provider for Ec2 {
-    async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error> {
-        let Some(aws) = self.begin(fleet).await? else { return Ok(Sight::NotYet) };
-        match Box::pin(self.look(&aws, fleet, spec(fleet)?)).await {
-            Ok(Some(observed)) => Ok(Sight::Current(Box::new(observed))),
-            Ok(None) => Ok(Sight::NotYet),
-            Err(trouble) => self.barred(fleet, trouble).map(Sight::Barred),
+impl Provider for Ec2Provider {
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, Error> {
+        let Some(aws) = self.begin(fleet).await? else { return Ok(Observed::NotYet) };
+        match Box::pin(self.snapshot(&aws, fleet, spec(fleet)?)).await {
+            Ok(Some(observed)) => Ok(Observed::Current(Box::new(observed))),
+            Ok(None) => Ok(Observed::NotYet),
+            Err(error) => self.barred(fleet, error).map(Observed::Barred),
         }
     }
 
     fn annotate(&mut self, fleet: &Fleet, plan: &mut Plan) -> bool {
-        let own_calls = self.look.as_mut().is_some_and(|look| look.intend(fleet, plan));
+        let own_calls = self.snapshot.as_mut().is_some_and(|snapshot| snapshot.intend(fleet, plan));
         let (status, interval) = (&plan.status, fleet.spec.health.interval);
         if fleet.status().borrowed().is_some() && status.borrowed().is_none() {
-            // With no loan to go by, a read from before it was given back would be taken for the group's own size.
-            self.doubt.raise();
+            // With no borrowed to go by, a read from before it was given back would be taken for the group's own size.
+            self.stale_reads.raise();
         }
-        self.engaged = loan::is_busy(status) || status.borrowed().is_some();
+        self.engaged = borrowed::is_busy(status) || status.borrowed().is_some();
         let settled =
             status.healthy_replicas >= status.desired_replicas && spec(fleet).is_ok_and(|spec| spec.deploy.is_none());
         let wait = match () {
@@ -182,31 +185,31 @@ impl Provider for Ec2 {
             () => interval.times(3).min(WATCHFUL_POLL),
         };
         let wake = plan.wake.map_or(wait, |wake| Duration::between(clock::now(), wake).max(SOON));
-        self.look_again_in(wait.min(wake));
+        self.read_again_in(wait.min(wake));
         own_calls
     }
 
-    async fn release(&mut self, fleet: &Fleet) -> Result<Release, Error> {
-        let Some(aws) = self.begin(fleet).await? else { return Ok(Release::Underway) };
+    async fn release(&mut self, fleet: &Fleet) -> Result<GiveBack, Error> {
+        let Some(aws) = self.begin(fleet).await? else { return Ok(GiveBack::Underway) };
         match Box::pin(self.give_back(&aws, fleet)).await {
-            Ok(done) => Ok(if done { Release::Done } else { Release::Underway }),
-            Err(Trouble::Barred(obstacle)) if obstacle.reason == group::NOT_FOUND => Ok(Release::Done),
-            Err(trouble) => self.barred(fleet, trouble).map(Release::Barred),
+            Ok(done) => Ok(if done { GiveBack::Done } else { GiveBack::Underway }),
+            Err(AwsError::Barred(obstacle)) if obstacle.reason == group::NOT_FOUND => Ok(GiveBack::Done),
+            Err(error) => self.barred(fleet, error).map(GiveBack::Barred),
         }
     }
 
     async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error> {
-        let Some(Look { recipes, .. }) =
-            self.look.as_ref().filter(|_| fleet.status().rollout_id() != status.rollout_id())
+        let Some(Snapshot { known, .. }) =
+            self.snapshot.as_ref().filter(|_| fleet.status().rollout_id() != status.rollout_id())
         else {
             return Ok(());
         };
         let baseline =
-            recipes.stable.as_ref().filter(|stable| fleet.status().rollout.is_none() && **stable != recipes.wanted);
-        for (recipe, rollout) in
-            baseline.map(|baseline| (baseline, 0)).into_iter().chain([(&recipes.wanted, status.rollout_id())])
+            known.stable.as_ref().filter(|stable| fleet.status().rollout.is_none() && **stable != known.wanted);
+        for (revision, rollout) in
+            baseline.map(|baseline| (baseline, 0)).into_iter().chain([(&known.wanted, status.rollout_id())])
         {
-            revisions::store(&self.kubernetes, fleet, &recipe.revision, rollout, recipe.fragment()).await?;
+            revisions::store(&self.kubernetes, fleet, &revision.name, rollout, revision.fragment()).await?;
         }
         Ok(())
     }
@@ -217,28 +220,28 @@ impl Provider for Ec2 {
     }
 
     async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
-        let Some(look) = self.look.take() else { return Ok(()) };
+        let Some(snapshot) = self.snapshot.take() else { return Ok(()) };
         let aws = self.regions.get(&spec(fleet)?.region).await;
-        let result = Box::pin(self.carry_out(&aws, fleet, &look, actions)).await;
+        let result = Box::pin(self.carry_out(&aws, fleet, &snapshot, actions)).await;
         match result {
             Ok(false) => return Ok(()),
             Ok(true) => self.denied = None,
-            Err(Trouble::Barred(obstacle)) => {
+            Err(AwsError::Barred(obstacle)) => {
                 self.denied = Some((obstacle, clock::now() + fleet.spec.health.interval.times(6)));
             }
-            Err(trouble) => {
-                self.doubt.raise();
-                self.look_again_in(SOON);
-                return Err(trouble.into());
+            Err(error) => {
+                self.stale_reads.raise();
+                self.read_again_in(SOON);
+                return Err(error.into());
             }
         }
-        self.look_again_in(SOON);
+        self.read_again_in(SOON);
         Ok(())
     }
 
     fn end_pass(&mut self) -> Option<Duration> {
-        self.look = None;
-        self.place.end_turn();
-        self.next_look.as_ref().map(|(at, _)| Duration::between(clock::now(), *at) + Duration::millis(1))
+        self.snapshot = None;
+        self.ticket.end_turn();
+        self.next_read.as_ref().map(|(at, _)| Duration::between(clock::now(), *at) + Duration::millis(1))
     }
 }

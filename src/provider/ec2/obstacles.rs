@@ -1,10 +1,10 @@
 //! What someone else has done to a group that a rollout must not fight.
 
 use super::{
-    balancers::{Balancers, Target},
-    group::Group,
-    loan,
-    recipes::Recipes,
+    balancers::{Balancers, TargetState},
+    borrowed,
+    group::ScalingGroup,
+    known_revisions::KnownRevisions,
 };
 use crate::{
     api::{FleetStatus, LaunchTemplate},
@@ -13,9 +13,9 @@ use crate::{
 
 pub fn find(
     status: &FleetStatus,
-    group: &Group,
+    group: &ScalingGroup,
     balancers: &Balancers,
-    recipes: &Recipes,
+    known: &KnownRevisions,
     refreshing: bool,
     starting: bool,
 ) -> Option<Obstacle> {
@@ -26,16 +26,16 @@ pub fn find(
             format!("group {name} is running an instance refresh of its own; let it end, or cancel it"),
         );
     }
-    let own = |process: &str| status.borrowed().is_some_and(|loan| loan.suspends(process));
-    if let Some(process) = ["Launch", "Terminate", loan::REGISTER]
+    let own = |process: &str| status.borrowed().is_some_and(|borrowed| borrowed.suspends(process));
+    if let Some(process) = ["Launch", "Terminate", borrowed::REGISTER]
         .into_iter()
         .find(|process| group.has_suspended(process) && !own(process))
     {
         return found("ProcessSuspended", format!("group {name} has its {process} process suspended; resume it"));
     }
     for member in group.members.iter().filter(|member| member.in_service()) {
-        if let Some(Target::Hopeless(why)) =
-            balancers.of(&member.id).into_iter().find(|target| matches!(target, Target::Hopeless(_)))
+        if let Some(TargetState::Hopeless(why)) =
+            balancers.of(&member.id).into_iter().find(|target| matches!(target, TargetState::Hopeless(_)))
         {
             return found("TargetNeverHealthy", format!("instances in {} can never be healthy: {why}", member.zone));
         }
@@ -44,7 +44,7 @@ pub fn find(
         .ec2
         .as_ref()
         .filter(|ec2| ec2.confirmed && !starting)
-        .and_then(|ec2| recipes.named(ec2.launches.as_ref()?))?;
+        .and_then(|ec2| known.named(ec2.launches.as_ref()?))?;
     (!launches.is_launched_by(group)).then(|| Obstacle {
         reason: "TemplateChanged",
         message: format!(

@@ -3,9 +3,9 @@
 use aws_sdk_autoscaling::types::{self, LaunchTemplateOverrides, LaunchTemplateSpecification, MixedInstancesPolicy};
 
 use super::{
-    aws::{Aws, Trouble},
-    group::{Group, Member},
-    loan::Settings,
+    aws::{Aws, AwsError},
+    borrowed::Settings,
+    group::{GroupMember, ScalingGroup},
 };
 use crate::api::{InstanceType, LaunchTemplate};
 
@@ -18,7 +18,12 @@ fn size(number: u32) -> i32 {
 
 /// All but a desired capacity that has to wait for terminations. `giving_back` narrows the limits, which AWS accepts
 /// only together with a desired capacity that fits them.
-pub async fn configure(aws: &Aws, group: &Group, settings: &Settings, giving_back: bool) -> Result<(), Trouble> {
+pub async fn configure(
+    aws: &Aws,
+    group: &ScalingGroup,
+    settings: &Settings,
+    giving_back: bool,
+) -> Result<(), AwsError> {
     if !settings.suspend.is_empty() {
         let request = aws
             .autoscaling
@@ -59,16 +64,16 @@ pub async fn configure(aws: &Aws, group: &Group, settings: &Settings, giving_bac
 }
 
 /// Always an absolute number, so that repeating it is harmless.
-pub async fn set_desired(aws: &Aws, group: &Group, desired: u32) -> Result<(), Trouble> {
+pub async fn set_desired(aws: &Aws, group: &ScalingGroup, desired: u32) -> Result<(), AwsError> {
     let request =
         aws.autoscaling.set_desired_capacity().auto_scaling_group_name(&group.name).desired_capacity(size(desired));
     aws.call("autoscaling:SetDesiredCapacity", || request.clone().send()).await.map(drop)
 }
 
 /// Victims in sets that one call can take.
-pub fn terminations<'a>(victims: &[&'a Member]) -> Vec<Vec<&'a Member>> {
+pub fn terminations<'a>(victims: &[&'a GroupMember]) -> Vec<Vec<&'a GroupMember>> {
     let mut victims = victims.to_vec();
-    let kind = |member: &Member| (member.is_reserve(), member.on_standby());
+    let kind = |member: &GroupMember| (member.is_reserve(), member.on_standby());
     victims.sort_by_key(|member| kind(member));
     victims
         .chunk_by(|a, b| kind(a) == kind(b))
@@ -78,7 +83,7 @@ pub fn terminations<'a>(victims: &[&'a Member]) -> Vec<Vec<&'a Member>> {
 }
 
 /// By id, so that AWS chooses nothing. The group deregisters each instance, waits for it to drain and runs its hooks.
-pub async fn terminate(aws: &Aws, group: &Group, alike: &[&Member]) -> Result<(), Trouble> {
+pub async fn terminate(aws: &Aws, group: &ScalingGroup, alike: &[&GroupMember]) -> Result<(), AwsError> {
     let ids = Some(alike.iter().map(|member| member.id.clone()).collect());
     let request = aws.autoscaling.terminate_instance_in_auto_scaling_group();
     let request = match alike {
@@ -102,7 +107,7 @@ fn specification(template: &LaunchTemplate) -> LaunchTemplateSpecification {
 }
 
 /// The group's policy with another template and types. Purchase options, and what else an override holds, are kept.
-fn policy(group: &Group, template: &LaunchTemplate, types: &[InstanceType]) -> MixedInstancesPolicy {
+fn policy(group: &ScalingGroup, template: &LaunchTemplate, types: &[InstanceType]) -> MixedInstancesPolicy {
     let mut policy = group.policy.clone().map_or_else(|| MixedInstancesPolicy::builder().build(), without_names);
     let before = policy.launch_template.take().and_then(|mixed| mixed.overrides).unwrap_or_default();
     let entry = |kind: &InstanceType| {

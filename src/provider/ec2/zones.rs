@@ -6,8 +6,8 @@
 use std::collections::BTreeMap;
 
 use super::{
-    group::{Group, Member},
-    loan,
+    borrowed,
+    group::{GroupMember, ScalingGroup},
 };
 use crate::{
     api::{FleetStatus, Phase, StrategyType},
@@ -15,9 +15,9 @@ use crate::{
 };
 
 /// Gives the misplaced instances a revision of their own, so that the planner replaces them. Returns their ids.
-pub fn mark(status: &FleetStatus, group: &Group, instances: &mut [Instance]) -> Option<Vec<String>> {
+pub fn mark(status: &FleetStatus, group: &ScalingGroup, instances: &mut [Instance]) -> Option<Vec<String>> {
     status.active_run().filter(|run| run.phase == Phase::Finishing && run.strategy != StrategyType::InPlace)?;
-    let would_rebalance = status.borrowed()?.suspends(loan::REBALANCE);
+    let would_rebalance = status.borrowed()?.suspends(borrowed::REBALANCE);
     let stays = |instance: &&Instance| {
         instance.serves() && status.leaving.iter().all(|departure| departure.instance != instance.id)
     };
@@ -31,8 +31,9 @@ pub fn mark(status: &FleetStatus, group: &Group, instances: &mut [Instance]) -> 
 }
 
 /// The instances whose replacement would even the zones out.
-fn misplaced<'a>(group: &Group, members: impl Iterator<Item = &'a Member>) -> Vec<String> {
-    let mut zones: BTreeMap<&str, Vec<&Member>> = group.zones.iter().map(|zone| (zone.as_str(), Vec::new())).collect();
+fn misplaced<'a>(group: &ScalingGroup, members: impl Iterator<Item = &'a GroupMember>) -> Vec<String> {
+    let mut zones: BTreeMap<&str, Vec<&GroupMember>> =
+        group.zones.iter().map(|zone| (zone.as_str(), Vec::new())).collect();
     for member in members {
         zones.entry(&member.zone).or_default().push(member);
     }

@@ -9,12 +9,12 @@ use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
 use super::{
-    Pods, logs,
-    writes::{Outcome, Writer},
+    PodProvider, logs,
+    writes::{WriteOutcome, Writer},
 };
 use crate::{
     api::{Duration, Fleet, Launch},
-    provider::{Error, allowance::SPARE_CALLS, revisions},
+    kube::{Error, SPARE_CALLS, revisions},
     rollout::Action,
 };
 
@@ -22,7 +22,7 @@ fn launch_of(action: &Action) -> Option<&Launch> {
     if let Action::Launch(launch) | Action::Update(_, launch) = action { Some(launch) } else { None }
 }
 
-impl Pods {
+impl PodProvider {
     pub(super) async fn carry_out(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
         let mut templates = BTreeMap::new();
         for revision in actions.iter().flat_map(|action| self.templates_for(action)).flatten().collect::<BTreeSet<_>>()
@@ -31,7 +31,7 @@ impl Pods {
             templates.insert(revision, found);
         }
         let (kubernetes, records) = (self.kubernetes.clone(), self.view.records.clone());
-        let (writer, allowance) = (Writer::new(&kubernetes, fleet), kubernetes.allowance());
+        let (writer, budget) = (Writer::new(&kubernetes, fleet), kubernetes.call_budget());
         // Once a revision has been refused, or a kind of write has hung, one try at a time is enough to learn when that
         // changes. More would hold calls that the other Fleets need.
         let (refused, hung) = (Mutex::new(BTreeSet::new()), Mutex::new(HashSet::new()));
@@ -43,7 +43,7 @@ impl Pods {
                     "ControllerRevision {} has been deleted; apply that template again",
                     revisions::name(fleet, revision)
                 );
-                Ok(Outcome::Refused { message, invalid: true })
+                Ok(WriteOutcome::Refused { message, invalid: true })
             };
             let outcome = match action {
                 _ if launch_of(action).is_some_and(|launch| refused.lock().contains(&launch.revision)) => return None,
@@ -65,13 +65,15 @@ impl Pods {
                 Action::SaveLogs { .. } | Action::DeleteLogs { .. } => return None,
             };
             match (&outcome, launch_of(action)) {
-                (Ok(Outcome::Refused { .. }), Some(launch)) => drop(refused.lock().insert(launch.revision.clone())),
+                (Ok(WriteOutcome::Refused { .. }), Some(launch)) => {
+                    drop(refused.lock().insert(launch.revision.clone()))
+                }
                 (Err(Error::Timeout(_)), _) => drop(hung.lock().insert(discriminant(action))),
                 _ => {}
             }
             Some(outcome)
         };
-        let writes: Vec<_> = actions.iter().map(|action| allowance.run(write(action))).collect();
+        let writes: Vec<_> = actions.iter().map(|action| budget.run(write(action))).collect();
         let outcomes: Vec<_> = stream::iter(writes).buffered(if wary { 1 } else { 1 + SPARE_CALLS }).collect().await;
         self.hung = !hung.lock().is_empty();
         let mut result = Ok(());
@@ -94,19 +96,19 @@ impl Pods {
     fn take_note(
         &mut self,
         action: &Action,
-        outcome: Result<Outcome, Error>,
+        outcome: Result<WriteOutcome, Error>,
         noted: &mut BTreeSet<String>,
     ) -> Result<(), Error> {
         match (outcome, launch_of(action)) {
-            (Ok(Outcome::Wrote(version)), launch) => {
+            (Ok(WriteOutcome::Wrote(version)), launch) => {
                 self.view.wrote(version);
                 if let Some(launch) = launch.filter(|launch| !noted.contains(&launch.revision)) {
                     self.refusals.forget(&launch.revision);
                 }
                 return Ok(());
             }
-            (Ok(Outcome::NameTaken), Some(launch)) => drop(self.taken_serials.insert(launch.serial)),
-            (Ok(Outcome::Refused { message, invalid }), Some(launch)) if noted.insert(launch.revision.clone()) => {
+            (Ok(WriteOutcome::NameTaken), Some(launch)) => drop(self.taken_serials.insert(launch.serial)),
+            (Ok(WriteOutcome::Refused { message, invalid }), Some(launch)) if noted.insert(launch.revision.clone()) => {
                 self.refusals.note(&launch.revision, &message, invalid);
             }
             (Ok(_), _) => {}
@@ -123,8 +125,8 @@ impl Pods {
     }
 
     async fn keep_logs(&mut self, fleet: &Fleet, action: &Action) -> Result<(), Error> {
-        let (kubernetes, allowance) = (&self.kubernetes, self.kubernetes.allowance());
-        let read = |name| allowance.run(logs::read(kubernetes, fleet, name));
+        let (kubernetes, budget) = (&self.kubernetes, self.kubernetes.call_budget());
+        let read = |name| budget.run(logs::read(kubernetes, fleet, name));
         if self.logs.carry_out(kubernetes, fleet, action, read).await? {
             self.poll_after = Some(Duration::ZERO);
         }

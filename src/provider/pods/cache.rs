@@ -15,15 +15,15 @@ use kube::{
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::{record::Record, wire::Pod};
+use super::{record::PodRecord, wire::Pod};
 use crate::{
     api::{Fleet, keys},
     clock,
-    provider::{Kubernetes, version_of},
+    kube::{Kubernetes, version_of},
 };
 
 /// By name.
-pub type Records = BTreeMap<String, Arc<Record>>;
+pub type Records = BTreeMap<String, Arc<PodRecord>>;
 
 /// A Fleet's namespace and uid. The uid alone would not do: a Pod in any namespace may name any uid as its owner.
 type Key = (String, String);
@@ -130,12 +130,12 @@ impl Cache {
     }
 }
 
-fn digest(fleets: &HashMap<Key, Owned>, pod: &Pod) -> Record {
+fn digest(fleets: &HashMap<Key, Owned>, pod: &Pod) -> PodRecord {
     let previous = key(pod).and_then(|key| fleets.get(&key)?.records.get(pod.metadata.name.as_ref()?));
-    Record::new(pod, previous.map(Arc::as_ref), clock::now())
+    PodRecord::new(pod, previous.map(Arc::as_ref), clock::now())
 }
 
-fn insert<'a>(fleets: &'a mut HashMap<Key, Owned>, pod: &Pod, record: Record) -> Option<&'a Owned> {
+fn insert<'a>(fleets: &'a mut HashMap<Key, Owned>, pod: &Pod, record: PodRecord) -> Option<&'a Owned> {
     let name = &pod.fleet()?.name;
     let owned = fleets.entry(key(pod)?).or_insert_with(|| Owned { name: name.clone(), records: Records::new() });
     owned.records.insert(record.instance.id.clone(), Arc::new(record));

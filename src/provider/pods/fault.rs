@@ -4,7 +4,7 @@ use super::{
     in_place::Update,
     wire::{Container, Detail, Pod},
 };
-use crate::{api::clip, provider::saved_logs::tail};
+use crate::{api::clip, kube::saved_logs::tail};
 
 /// The kubelet's reasons for a container that cannot be started as it is written.
 const CANNOT_START: [&str; 8] = [

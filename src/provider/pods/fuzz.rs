@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use proptest::prelude::*;
 use serde_json::{from_value, json};
 
-use super::{in_place, record::Record, wire::Pod};
+use super::{in_place, record::PodRecord, wire::Pod};
 use crate::api::{Launch, keys};
 
 /// Records of an update, with numbers and times at and past their limits.
@@ -30,13 +30,13 @@ proptest! {
         let pod = |annotations| -> Pod {
             from_value(json!({"metadata": {"annotations": annotations}, "status": {"containerStatuses": [app]}})).unwrap()
         };
-        let instance = Record::new(&pod(annotations.clone()), None, Timestamp::UNIX_EPOCH).instance;
+        let instance = PodRecord::new(&pod(annotations.clone()), None, Timestamp::UNIX_EPOCH).instance;
         prop_assert!(instance.serial.max(instance.launch_serial) <= keys::SERIALS);
 
         let template = |image| json!({"spec": {"containers": [{"name": "app", "image": image}]}});
         let launch = Launch { serial: 7, revision: "r".into() };
         let patch = in_place::patch(&pod(annotations), &template("1"), &template("2"), &launch);
         let updated = pod(json!({keys::UPDATE: patch["metadata"]["annotations"][keys::UPDATE]}));
-        prop_assert_eq!(Record::new(&updated, None, Timestamp::UNIX_EPOCH).instance.serial, 7);
+        prop_assert_eq!(PodRecord::new(&updated, None, Timestamp::UNIX_EPOCH).instance.serial, 7);
     }
 }

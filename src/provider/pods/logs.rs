@@ -5,7 +5,7 @@ use kube::{Api, api::LogParams};
 
 use crate::{
     api::Fleet,
-    provider::{
+    kube::{
         Kubernetes,
         saved_logs::{MOST_BYTES, tail},
     },

@@ -25,25 +25,27 @@ use serde_json::{Value, json};
 pub use self::cache::Cache;
 use self::{
     mounts::Mounts,
-    view::View,
-    writes::{Outcome, Writer},
+    view::PodView,
+    writes::{WriteOutcome, Writer},
 };
-use super::{
-    Error, Kubernetes, Place, Provider, Sight, refusals::Refusals, revisions, revisions::Revisions,
-    saved_logs::LogStates,
-};
+use super::{Observed, Provider, refusals::Refusals};
 use crate::{
     api::{Duration, Fleet, FleetStatus, Launch, StrategyType, clip, revision_of},
     clock,
+    kube::{
+        Error, Kubernetes, Ticket,
+        revisions::{self, RevisionCache},
+        saved_logs::LogStates,
+    },
     rollout::{Action, Admission, Instance, Life, Observation},
 };
 
-pub struct Pods {
+pub struct PodProvider {
     kubernetes: Kubernetes,
     cache: Arc<Cache>,
-    place: Place,
-    view: View,
-    revisions: Revisions,
+    ticket: Ticket,
+    view: PodView,
+    revisions: RevisionCache,
     refusals: Refusals,
     /// One of the last writes got no answer.
     hung: bool,
@@ -56,17 +58,17 @@ pub struct Pods {
     watching_since: Timestamp,
 }
 
-impl Provider for Pods {
+impl Provider for PodProvider {
     // They change with every Pod.
     const REPORT_EVERY: Duration = Duration::seconds(1);
 
-    async fn observe(&mut self, fleet: &Fleet) -> Result<Sight, Error> {
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, Error> {
         let had = self.view.records.len();
         if !self.view.refresh(&self.kubernetes, &self.cache, fleet).await? {
             self.poll_after = Some(view::PATIENCE);
-            return Ok(Sight::NotYet);
+            return Ok(Observed::NotYet);
         }
-        let Some(size) = fleet.spec.replicas else { return Ok(Sight::Unsized(self.size_so_far(fleet.status()))) };
+        let Some(size) = fleet.spec.replicas else { return Ok(Observed::Unsized(self.size_so_far(fleet.status()))) };
         if self.view.records.len() < had {
             self.refusals.hasten();
         }
@@ -77,12 +79,12 @@ impl Provider for Pods {
         self.refusals.retain(|refused| refused == revision || status.stable_revision.as_deref() == Some(refused));
         self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
         if !fleet.may_start_rollout(&revision) {
-            self.place.leave();
-        } else if self.place.take_turn(self.kubernetes.starts()) {
-            self.vet(fleet).await?;
+            self.ticket.leave();
+        } else if self.ticket.take_turn(self.kubernetes.starts()) {
+            self.dry_run(fleet).await?;
         } else {
             self.poll_after = None;
-            return Ok(Sight::NotYet);
+            return Ok(Observed::NotYet);
         }
 
         let creating = status.active_run().is_some() && self.view.records.values().any(|record| record.creating);
@@ -96,7 +98,7 @@ impl Provider for Pods {
             Instance { fault, ..record.instance.clone() }
         });
         let instances: Vec<_> = instances.collect();
-        Ok(Sight::Current(Box::new(Observation {
+        Ok(Observed::Current(Box::new(Observation {
             size,
             watching_since: self.watching_since,
             selector: fleet.selector(),
@@ -135,14 +137,14 @@ impl Provider for Pods {
     }
 
     fn end_pass(&mut self) -> Option<Duration> {
-        self.place.end_turn();
+        self.ticket.end_turn();
         self.poll_after
     }
 }
 
 /// The Fleet's Pods as they are now, for showing to people.
 pub async fn list(kubernetes: &Kubernetes, fleet: &Fleet) -> Result<Vec<Instance>, Error> {
-    let (records, _) = View::default().list(kubernetes, fleet).await?;
+    let (records, _) = PodView::default().list(kubernetes, fleet).await?;
     Ok(records.values().map(|record| record.instance.clone()).collect())
 }
 
@@ -150,14 +152,14 @@ fn template(fleet: &Fleet) -> &Value {
     fleet.spec.pods.as_ref().map_or(&Value::Null, |pods| &pods.template)
 }
 
-impl Pods {
-    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>, place: Place) -> Self {
+impl PodProvider {
+    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>, ticket: Ticket) -> Self {
         Self {
             kubernetes,
             cache,
-            place,
-            view: View::default(),
-            revisions: Revisions::default(),
+            ticket,
+            view: PodView::default(),
+            revisions: RevisionCache::default(),
             refusals: Refusals::default(),
             hung: false,
             mounts: Mounts::default(),
@@ -179,11 +181,11 @@ impl Pods {
     }
 
     /// A rollout that terminates first would otherwise learn of a bad template only after it had terminated.
-    async fn vet(&mut self, fleet: &Fleet) -> Result<(), Error> {
+    async fn dry_run(&mut self, fleet: &Fleet) -> Result<(), Error> {
         let launch = Launch { serial: fleet.status().next_serial, revision: self.revision.1.clone() };
         self.refusals.forget(&launch.revision);
         if fleet.status().rollout.is_some()
-            && let Outcome::Refused { message, invalid: true } =
+            && let WriteOutcome::Refused { message, invalid: true } =
                 Writer::new(&self.kubernetes, fleet).launch(template(fleet), &launch, true).await?
         {
             self.refusals.note(&launch.revision, &message, true);

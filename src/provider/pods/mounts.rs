@@ -6,11 +6,11 @@ use jiff::Timestamp;
 use k8s_openapi::api::core::v1::Event;
 use kube::{Api, api::ListParams};
 
-use super::{cache::Records, record::Record};
+use super::{cache::Records, record::PodRecord};
 use crate::{
     api::{Duration, Fleet, clip},
     clock,
-    provider::Kubernetes,
+    kube::Kubernetes,
 };
 
 /// Also how long what is missing has to turn up, as it may when it is applied together with the Fleet.
@@ -26,7 +26,7 @@ pub struct Mounts {
 impl Mounts {
     pub async fn look(&mut self, kubernetes: &Kubernetes, fleet: &Fleet, records: &Records) {
         let now = clock::now();
-        let overdue = |record: &Record| record.creating && record.instance.created_at + INTERVAL <= now;
+        let overdue = |record: &PodRecord| record.creating && record.instance.created_at + INTERVAL <= now;
         let slow: Vec<&str> =
             records.values().filter(|record| overdue(record)).map(|record| record.uid.as_str()).collect();
         self.faults.retain(|uid, _| slow.contains(&uid.as_str()));
@@ -49,7 +49,7 @@ impl Mounts {
         }
     }
 
-    pub fn fault(&self, record: &Record) -> Option<String> {
+    pub fn fault(&self, record: &PodRecord) -> Option<String> {
         self.faults.get(&record.uid).cloned()
     }
 }

@@ -5,18 +5,18 @@ use jiff::Timestamp;
 use super::{
     fault,
     in_place::Update,
-    wire::{Condition, Pod},
+    wire::{Pod, PodCondition},
 };
 use crate::{
     api::{Duration, clip, keys},
-    provider::version_of,
+    kube::version_of,
     rollout::{Admission, Instance, Life, Signal},
 };
 
 const ZONE: &str = "topology.kubernetes.io/zone";
 
 #[derive(Clone, Debug)]
-pub struct Record {
+pub struct PodRecord {
     pub uid: String,
     pub version: u128,
     pub instance: Instance,
@@ -31,7 +31,7 @@ pub fn gate_message(serial: u64) -> String {
     format!("at serial {serial}")
 }
 
-impl Record {
+impl PodRecord {
     /// Kubernetes' timestamps are whole seconds by another machine's clock, so a change that is seen to happen is
     /// dated `now`. They are used only for a Pod that is seen for the first time.
     pub fn new(pod: &Pod, previous: Option<&Self>, now: Timestamp) -> Self {
@@ -124,7 +124,7 @@ fn life(
     if matches!(pod.status.phase.as_str(), "Failed" | "Succeeded") {
         return Life::Dead;
     }
-    if let Some(Condition { reason, message, .. }) =
+    if let Some(PodCondition { reason, message, .. }) =
         pod.condition("PodScheduled").filter(|condition| condition.status == "False")
     {
         return Life::Unplaced(clip(&format!("{reason}: {message}")));
@@ -177,15 +177,15 @@ mod tests {
 
     #[test]
     fn the_drain_starts_when_the_kubelet_has_acted_on_the_gate() {
-        let closing = Record::new(&pod("False", &json!({"type": "Ready", "status": "True"})), None, at(11));
+        let closing = PodRecord::new(&pod("False", &json!({"type": "Ready", "status": "True"})), None, at(11));
         assert!(closing.instance.serving_since.is_some() && !closing.instance.serves());
         let closed = pod("False", &json!({"type": "Ready", "status": "False", "lastTransitionTime": at(12)}));
-        let seen = Record::new(&closed, Some(&closing), at(14));
+        let seen = PodRecord::new(&closed, Some(&closing), at(14));
         assert_eq!(
-            Record::new(&closed, Some(&seen), at(99)).instance.admission,
+            PodRecord::new(&closed, Some(&seen), at(99)).instance.admission,
             Admission::Withdrawn { since: at(14) }
         );
-        assert_eq!(Record::new(&closed, None, at(99)).instance.admission, Admission::Withdrawn { since: at(13) });
+        assert_eq!(PodRecord::new(&closed, None, at(99)).instance.admission, Admission::Withdrawn { since: at(13) });
     }
 
     #[test]
@@ -195,14 +195,14 @@ mod tests {
             pod.status.start_time = Some(at(1));
             (pod.status.conditions[0].status, pod.status.conditions[0].last_transition_time) =
                 ("False".into(), Some(at(unready_since)));
-            Record::new(&pod, None, at(99)).instance
+            PodRecord::new(&pod, None, at(99)).instance
         };
         assert_eq!([seen(1).is_untouched(), seen(50).is_untouched()], [true, false]);
     }
 
     #[test]
     fn a_pod_on_a_silent_node_is_unready() {
-        let record = Record::new(
+        let record = PodRecord::new(
             &pod("True", &json!({"type": "Ready", "status": "False", "lastTransitionTime": at(50)})),
             None,
             at(99),

@@ -6,20 +6,20 @@ use kube::{Api, api::ListParams};
 
 use super::{
     cache::{Cache, Records},
-    record::Record,
+    record::PodRecord,
     wire::Pod,
 };
 use crate::{
     api::{Duration, Fleet},
     clock,
-    provider::{Error, Kubernetes, version_of},
+    kube::{Error, Kubernetes, version_of},
 };
 
 /// How long the watch may lag before the Pods are read directly.
 pub const PATIENCE: Duration = Duration::seconds(2);
 
 #[derive(Default)]
-pub struct View {
+pub struct PodView {
     pub records: Records,
     /// How recent `records` is.
     pub version: u128,
@@ -34,7 +34,7 @@ pub struct View {
     behind_since: Option<Instant>,
 }
 
-impl View {
+impl PodView {
     pub fn wrote(&mut self, version: u128) {
         if version > self.needed {
             (self.needed, self.listed) = (version, false);
@@ -72,7 +72,7 @@ impl View {
 
     /// Returns whether the cache is fit to decide on.
     fn take(&mut self, cached: Records, version: u128) -> bool {
-        let same = |(a, b): (&Arc<Record>, &Arc<Record>)| a.version == b.version;
+        let same = |(a, b): (&Arc<PodRecord>, &Arc<PodRecord>)| a.version == b.version;
         if version >= self.needed {
             (self.records, self.version, self.needed, self.listed) = (cached, version, version, false);
         } else if !(self.listed
@@ -94,7 +94,7 @@ impl View {
             let page = kubernetes.call("list", "pods", api.list(&params)).await?;
             for pod in page.items.iter().filter(|pod| fleet.owns(&pod.metadata)) {
                 let name = pod.metadata.name.clone().unwrap_or_default();
-                let record = Record::new(pod, self.records.get(&name).map(Arc::as_ref), clock::now());
+                let record = PodRecord::new(pod, self.records.get(&name).map(Arc::as_ref), clock::now());
                 records.insert(name, Arc::new(record));
             }
             params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
@@ -111,9 +111,9 @@ mod tests {
 
     #[test]
     fn a_cache_that_agrees_with_a_list_is_not_trusted_when_it_then_replays_the_past() {
-        let mut view = View { needed: 50, listed: true, ..View::default() };
+        let mut view = PodView { needed: 50, listed: true, ..PodView::default() };
         assert!(view.take(Records::new(), 10));
-        let long_gone = Arc::new(Record::new(&Pod::default(), None, jiff::Timestamp::UNIX_EPOCH));
+        let long_gone = Arc::new(PodRecord::new(&Pod::default(), None, jiff::Timestamp::UNIX_EPOCH));
         assert!(!view.take([("pod".to_owned(), long_gone)].into(), 20));
         view.wrote(60);
         assert_eq!([view.take(Records::new(), 55), view.take(Records::new(), 60)], [false, true]);

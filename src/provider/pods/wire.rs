@@ -38,14 +38,14 @@ pub struct Status {
     #[serde(rename = "podIP")]
     pub pod_ip: String,
     pub start_time: Option<Timestamp>,
-    pub conditions: Vec<Condition>,
+    pub conditions: Vec<PodCondition>,
     pub init_container_statuses: Vec<Container>,
     pub container_statuses: Vec<Container>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub struct Condition {
+pub struct PodCondition {
     #[serde(rename = "type")]
     pub kind: String,
     pub status: String,
@@ -83,11 +83,11 @@ pub struct Detail {
 }
 
 impl Pod {
-    pub fn condition(&self, kind: &str) -> Option<&Condition> {
+    pub fn condition(&self, kind: &str) -> Option<&PodCondition> {
         self.status.conditions.iter().find(|condition| condition.kind == kind)
     }
 
-    pub fn holds(&self, kind: &str) -> Option<&Condition> {
+    pub fn holds(&self, kind: &str) -> Option<&PodCondition> {
         self.condition(kind).filter(|condition| condition.status == "True")
     }
 

@@ -10,15 +10,15 @@ use serde_json::{Value, json};
 
 use super::{
     in_place, manifest,
-    record::{Record, gate_message},
+    record::{PodRecord, gate_message},
     wire::Pod,
 };
 use crate::{
     api::{Fleet, Launch, keys},
-    provider::{Error, Kubernetes, version_of},
+    kube::{Error, Kubernetes, version_of},
 };
 
-pub enum Outcome {
+pub enum WriteOutcome {
     /// The cache must reach this version.
     Wrote(u128),
     /// A Pod that is not this Fleet's has the name.
@@ -35,8 +35,8 @@ pub struct Writer<'a> {
     api: Api<Pod>,
 }
 
-fn wrote(pod: &Pod) -> Outcome {
-    Outcome::Wrote(version_of(pod.metadata.resource_version.as_deref()))
+fn wrote(pod: &Pod) -> WriteOutcome {
+    WriteOutcome::Wrote(version_of(pod.metadata.resource_version.as_deref()))
 }
 
 impl<'a> Writer<'a> {
@@ -44,7 +44,7 @@ impl<'a> Writer<'a> {
         Self { kubernetes, fleet, api: kubernetes.api(fleet.namespace_name()) }
     }
 
-    pub async fn launch(&self, template: &Value, launch: &Launch, dry_run: bool) -> Result<Outcome, Error> {
+    pub async fn launch(&self, template: &Value, launch: &Launch, dry_run: bool) -> Result<WriteOutcome, Error> {
         let body = manifest::pod(self.fleet, template, launch).to_string().into_bytes();
         let create = async {
             let request = Request::new(Pod::url_path(&(), Some(self.fleet.namespace_name())));
@@ -60,13 +60,13 @@ impl<'a> Writer<'a> {
                     self.kubernetes.call("get", "pods", self.api.get(&manifest::name(self.fleet, launch))).await?;
                 let own = self.fleet.owns(&found.metadata) && found.label(keys::FLEET) == Some(self.fleet.name_text());
                 let numbered = found.annotation(keys::SERIAL) == Some(&launch.serial.to_string());
-                Ok(if own && numbered { wrote(&found) } else { Outcome::NameTaken })
+                Ok(if own && numbered { wrote(&found) } else { WriteOutcome::NameTaken })
             }
             Err(error) => refusal(error),
         }
     }
 
-    pub async fn set_gate(&self, record: &Record, open: bool) -> Result<Outcome, Error> {
+    pub async fn set_gate(&self, record: &PodRecord, open: bool) -> Result<WriteOutcome, Error> {
         let condition = json!({
             "type": keys::IN_SERVICE,
             "status": if open { "True" } else { "False" },
@@ -85,7 +85,13 @@ impl<'a> Writer<'a> {
             .map(|pod| wrote(&pod))
     }
 
-    pub async fn update(&self, record: &Record, from: &Value, to: &Value, launch: &Launch) -> Result<Outcome, Error> {
+    pub async fn update(
+        &self,
+        record: &PodRecord,
+        from: &Value,
+        to: &Value,
+        launch: &Launch,
+    ) -> Result<WriteOutcome, Error> {
         let name = &record.instance.id;
         let mut pod = self.kubernetes.call("get", "pods", self.api.get(name)).await?;
         (pod.metadata.uid, pod.metadata.resource_version) =
@@ -98,19 +104,19 @@ impl<'a> Writer<'a> {
             .or_else(refusal)
     }
 
-    pub async fn terminate(&self, record: &Record) -> Result<Outcome, Error> {
+    pub async fn terminate(&self, record: &PodRecord) -> Result<WriteOutcome, Error> {
         let preconditions =
             Preconditions { uid: Some(record.uid.clone()), resource_version: Some(record.version.to_string()) };
         let params = DeleteParams::default().preconditions(preconditions);
         let deleted = self.kubernetes.call("delete", "pods", self.api.delete(&record.instance.id, &params)).await?;
         // A Pod that is removed at once may come back with the version that it had.
         let version = deleted.left().map_or(0, |pod| version_of(pod.metadata.resource_version.as_deref()));
-        Ok(Outcome::Wrote(version.max(record.version + 1)))
+        Ok(WriteOutcome::Wrote(version.max(record.version + 1)))
     }
 }
 
 /// Sorts the API server's answer into the template's fault, the cluster's state, and errors worth a plain retry.
-fn refusal(error: Error) -> Result<Outcome, Error> {
+fn refusal(error: Error) -> Result<WriteOutcome, Error> {
     const MAY_PASS: [&str; 6] = [
         "exceeded quota",
         "status unknown for quota",
@@ -131,5 +137,5 @@ fn refusal(error: Error) -> Result<Outcome, Error> {
         500 if message.contains("failed calling webhook") => false,
         _ => return Err(error),
     };
-    Ok(Outcome::Refused { message: message.to_owned(), invalid })
+    Ok(WriteOutcome::Refused { message: message.to_owned(), invalid })
 }

@@ -1,19 +1,19 @@
 //! `BlueGreen`: prove a whole new set out of service, switch traffic to it, and keep the old set while it bakes.
 
-use super::{Strategy, second_set};
+use super::{RollStrategy, second_set};
 use crate::{
     api::{Phase, Run},
-    rollout::{pass::Pass, roster::Role},
+    rollout::{instance::roster::Role, pass::Planner},
 };
 
 pub struct BlueGreen;
 
-impl Strategy for BlueGreen {
-    fn batch_size(&self, pass: &Pass<'_>, _: u32) -> u32 {
+impl RollStrategy for BlueGreen {
+    fn batch_size(&self, pass: &Planner<'_>, _: u32) -> u32 {
         pass.bounds.size
     }
 
-    fn shape(&self, pass: &mut Pass<'_>) {
+    fn shape(&self, pass: &mut Planner<'_>) {
         let run = pass.run();
         second_set::shape(pass, if run.phase == Phase::Replacing { pass.slots() } else { run.goal });
         // Until the switch the old set carries all the traffic, so it is the one that is scaled and healed. In a

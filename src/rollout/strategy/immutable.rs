@@ -1,9 +1,14 @@
 //! Immutable: prove one new instance beside the old, then a whole new set, and only then retire the old.
 
-use super::{Strategy, second_set};
+use super::{RollStrategy, second_set};
 use crate::{
     api::{Duration, Phase, SavedLogs},
-    rollout::{Life, lifecycle, pass::Pass, roster::Role, standing::Trial},
+    rollout::{
+        Life,
+        instance::{health::Trial, roster::Role},
+        pass::Planner,
+        run::lifecycle,
+    },
 };
 
 /// As long as Elastic Beanstalk keeps them.
@@ -13,12 +18,12 @@ const MOST_FAILED_ROLLOUTS: usize = 10;
 
 pub struct Immutable;
 
-impl Strategy for Immutable {
-    fn batch_size(&self, pass: &Pass<'_>, done: u32) -> u32 {
+impl RollStrategy for Immutable {
+    fn batch_size(&self, pass: &Planner<'_>, done: u32) -> u32 {
         if done == 0 { 1 } else { pass.bounds.size }
     }
 
-    fn shape(&self, pass: &mut Pass<'_>) {
+    fn shape(&self, pass: &mut Planner<'_>) {
         let run = pass.run();
         let goal = if run.phase == Phase::Replacing && run.goal > 1 { pass.slots() } else { run.goal };
         let new = second_set::shape(pass, goal);
@@ -26,7 +31,7 @@ impl Strategy for Immutable {
     }
 
     /// Only one write that changed both is refused: an autoscaler may change the size at any other moment.
-    fn refusal(&self, pass: &Pass<'_>) -> Option<String> {
+    fn refusal(&self, pass: &Planner<'_>) -> Option<String> {
         let (before, size) = (pass.input.status, pass.bounds.size);
         let together = before.desired_replicas != size && pass.input.generation == before.observed_generation + 1;
         together.then(|| {
@@ -40,11 +45,11 @@ impl Strategy for Immutable {
         })
     }
 
-    fn on_failure(&self, pass: &mut Pass<'_>) {
+    fn on_failure(&self, pass: &mut Planner<'_>) {
         let ran = |life: &Life| !matches!(life, Life::Requested | Life::Unplaced(_) | Life::Stopping);
         let mut new: Vec<_> =
             pass.roster.iter().filter(|member| member.trial != Trial::None && ran(&member.instance.life)).collect();
-        new.sort_by_key(|member| member.standing.pending.is_none());
+        new.sort_by_key(|member| member.health.pending.is_none());
         let instances: Vec<_> = new.iter().take(MOST_LOGS).map(|member| member.instance.id.clone()).collect();
         if instances.is_empty() {
             return;

@@ -1,28 +1,28 @@
 //! `InPlace`: withdraw a batch, update it where it stands, and admit it again.
 
-use super::{Strategy, rolling};
+use super::{RollStrategy, rolling};
 use crate::{
     api::{Phase, StrategyType},
     rollout::{
         EventKind, Life,
-        pass::{Pass, Turn},
-        progress,
-        roster::{Member, Role},
-        victims::{Fit, costs_nothing},
+        instance::roster::{Member, Role},
+        pass::{Planner, Turn},
+        rules::floor::{Fit, costs_nothing},
+        run::phases,
     },
 };
 
 pub struct InPlace;
 
-impl Strategy for InPlace {
-    fn batch_size(&self, pass: &Pass<'_>, done: u32) -> u32 {
+impl RollStrategy for InPlace {
+    fn batch_size(&self, pass: &Planner<'_>, done: u32) -> u32 {
         let bounds = pass.bounds;
         rolling::batch_within(pass, done, bounds.batch, bounds.size - bounds.floor + most_spares(pass))
     }
 
-    fn shape(&self, pass: &mut Pass<'_>) {
+    fn shape(&self, pass: &mut Planner<'_>) {
         let wanted = rolling::new_wanted(pass);
-        let doomed = |pass: &Pass<'_>| {
+        let doomed = |pass: &Planner<'_>| {
             pass.count(Role::Old)
                 .saturating_sub(pass.slots() - wanted)
                 .min(wanted.saturating_sub(pass.count(Role::New)))
@@ -41,7 +41,7 @@ impl Strategy for InPlace {
             let busy = pass.roster.count(|member| member.role == Role::New && !member.is_healthy());
             let missing = keep.min(doomed(pass) + busy).saturating_sub(pass.count(Role::Spare));
             // A spare on the new revision would take more than the share that a checkpoint allows.
-            if progress::checkpoints_ahead(pass).next().is_some() && pass.run().phase == Phase::Replacing {
+            if phases::checkpoints_ahead(pass).next().is_some() && pass.run().phase == Phase::Replacing {
                 pass.launch_stable(missing);
             } else {
                 pass.launch_new(missing);
@@ -55,9 +55,9 @@ impl Strategy for InPlace {
 }
 
 /// A spare that does not serve holds no floor, and the breaker replaces only those of the run's revision.
-fn retire_useless_spares(pass: &mut Pass<'_>) {
+fn retire_useless_spares(pass: &mut Planner<'_>) {
     // One that the run launched on the stable revision is waited for, as long as another would be just like it.
-    let awaited = progress::checkpoints_ahead(pass).next().and(pass.status.stable_revision.clone());
+    let awaited = phases::checkpoints_ahead(pass).next().and(pass.status.stable_revision.clone());
     let first_serial = pass.run().first_serial;
     pass.retire(u32::MAX, |member| {
         let is_awaited = member.instance.serial >= first_serial && Some(&member.instance.revision) == awaited.as_ref();
@@ -65,7 +65,7 @@ fn retire_useless_spares(pass: &mut Pass<'_>) {
     });
 }
 
-fn next_to_update(pass: &Pass<'_>, wanted: u32) -> Vec<usize> {
+fn next_to_update(pass: &Planner<'_>, wanted: u32) -> Vec<usize> {
     let old_spares = pass.roster.iter().any(|member| member.role == Role::Spare && !member.current);
     let updatable = |member: &Member<'_>| match member.instance.life {
         Life::Dead => false,
@@ -77,7 +77,7 @@ fn next_to_update(pass: &Pass<'_>, wanted: u32) -> Vec<usize> {
 }
 
 /// Spares are launched only where the floor lets no instance out of service.
-fn most_spares(pass: &Pass<'_>) -> u32 {
+fn most_spares(pass: &Planner<'_>) -> u32 {
     let bounds = pass.bounds;
     let heaviest = pass.roster.iter().map(|member| member.instance.units()).max().unwrap_or(1);
     if bounds.floor + heaviest <= bounds.size {
@@ -88,7 +88,7 @@ fn most_spares(pass: &Pass<'_>) -> u32 {
 }
 
 /// A change that needs new instances makes the run a Rolling one.
-pub fn fall_back(pass: &mut Pass<'_>) -> Result<(), Turn> {
+pub fn fall_back(pass: &mut Planner<'_>) -> Result<(), Turn> {
     let run = pass.run();
     let refresh = pass.roster.iter().any(|member| member.role == Role::Old && member.instance.revision == run.revision);
     let why = match pass.observed.in_place_obstacles.get(&run.revision) {

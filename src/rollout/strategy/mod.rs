@@ -6,22 +6,22 @@ mod in_place;
 mod rolling;
 mod second_set;
 
-use super::pass::{Pass, Turn};
+use super::pass::{Planner, Turn};
 use crate::api::{Run, StrategyType};
 
-pub trait Strategy {
+pub trait RollStrategy {
     /// How many instances the batch takes on that begins once `done` have passed.
-    fn batch_size(&self, pass: &Pass<'_>, done: u32) -> u32;
+    fn batch_size(&self, pass: &Planner<'_>, done: u32) -> u32;
 
     /// Launches, updates and retires what the present phase calls for.
-    fn shape(&self, pass: &mut Pass<'_>);
+    fn shape(&self, pass: &mut Planner<'_>);
 
     /// Why a rollout that has just started may not run.
-    fn refusal(&self, _: &Pass<'_>) -> Option<String> {
+    fn refusal(&self, _: &Planner<'_>) -> Option<String> {
         None
     }
 
-    fn on_failure(&self, _: &mut Pass<'_>) {}
+    fn on_failure(&self, _: &mut Planner<'_>) {}
 
     /// New instances are kept out of service for now.
     fn holds_new(&self, _: &Run) -> bool {
@@ -38,7 +38,7 @@ pub trait Strategy {
     }
 }
 
-pub fn of(run: &Run) -> &'static dyn Strategy {
+pub fn of(run: &Run) -> &'static dyn RollStrategy {
     match run.strategy {
         StrategyType::Rolling => &rolling::Rolling,
         StrategyType::InPlace => &in_place::InPlace,
@@ -50,6 +50,6 @@ pub fn of(run: &Run) -> &'static dyn Strategy {
 }
 
 /// Changes the strategy of a run that cannot go on with the one it has.
-pub fn reconsider(pass: &mut Pass<'_>) -> Result<(), Turn> {
+pub fn reconsider(pass: &mut Planner<'_>) -> Result<(), Turn> {
     if pass.run().strategy == StrategyType::InPlace { in_place::fall_back(pass) } else { Ok(()) }
 }

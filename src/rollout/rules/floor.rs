@@ -5,13 +5,15 @@ use std::{
     collections::{HashMap, HashSet},
 };
 
-use super::{
-    Life,
-    pass::Pass,
-    roster::{Member, Role, is_shielded},
-    strategy,
+use crate::{
+    api::{DepartureReason, Handling},
+    rollout::{
+        Life,
+        instance::roster::{Member, Role, is_shielded},
+        pass::Planner,
+        strategy,
+    },
 };
-use crate::api::{DepartureReason, Handling};
 
 /// What the fleet loses with an instance, least first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,7 +29,7 @@ enum Worth {
 
 fn worth(member: &Member<'_>) -> Worth {
     match member.instance.life {
-        _ if member.standing.healthy => Worth::Healthy,
+        _ if member.health.healthy => Worth::Healthy,
         _ if member.instance.serves() => Worth::Unproven,
         _ if member.instance.is_idle() => Worth::Idle,
         Life::Requested | Life::Unplaced(_) => Worth::Unplaced,
@@ -47,7 +49,7 @@ pub fn costs_nothing(member: &Member<'_>) -> bool {
     worth(member) <= Worth::NotServing
 }
 
-impl<'a> Pass<'a> {
+impl<'a> Planner<'a> {
     /// The positions in the roster of `wanted` units, or of as many as the floor allows.
     pub fn choose(&self, wanted: u32, fit: Fit, among: impl Fn(&Member<'a>) -> bool) -> Vec<usize> {
         if wanted == 0 {
@@ -116,7 +118,7 @@ impl<'a> Pass<'a> {
 }
 
 /// Takes back the departures that the fleet can no longer afford or no longer wants.
-pub fn reprieve(pass: &mut Pass<'_>) {
+pub fn reprieve(pass: &mut Planner<'_>) {
     if pass.status.leaving.is_empty() {
         return;
     }
@@ -150,13 +152,13 @@ pub fn reprieve(pass: &mut Pass<'_>) {
         };
         if claimed || wanted || needed {
             vacancies = vacancies.saturating_sub(instance.units() * u32::from(wanted));
-            healthy += instance.units() * u32::from(usable && member.standing.healthy);
+            healthy += instance.units() * u32::from(usable && member.health.healthy);
             returning += instance.units() * u32::from(usable && instance.is_idle());
             reprieved.insert(instance.id.clone());
         }
     }
     if !reprieved.is_empty() {
         pass.status.leaving.retain(|departure| !reprieved.contains(&departure.instance));
-        pass.muster();
+        pass.reclassify();
     }
 }

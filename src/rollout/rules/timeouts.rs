@@ -1,15 +1,18 @@
 //! The three timeouts.
 
-use super::{
-    EventKind, Obstacle, Signal, breaker,
-    pass::{Pass, Turn},
-    standing::{Pending, Trial},
-    wait::Wait,
+use crate::{
+    api::{Activity, Cause, Duration, Phase},
+    rollout::{
+        EventKind, Obstacle, Signal,
+        instance::health::{Pending, Trial},
+        pass::{Planner, Turn},
+        rules::breaker,
+        wait::Wait,
+    },
 };
-use crate::api::{Activity, Cause, Duration, Phase};
 
 /// Books the time since the last change of activity, and acts on a limit that has run out.
-pub fn tick(pass: &mut Pass<'_>, wait: &Wait) -> Result<(), Turn> {
+pub fn tick(pass: &mut Planner<'_>, wait: &Wait) -> Result<(), Turn> {
     // An instance that will not stop, as on a dead node, is no reason to undo a rollout that has done all else.
     let only_stopping = pass.run().phase == Phase::Finishing && matches!(wait, Wait::Stop { .. });
     let activity = if only_stopping { Activity::Resting } else { wait.activity() };
@@ -40,7 +43,7 @@ pub fn tick(pass: &mut Pass<'_>, wait: &Wait) -> Result<(), Turn> {
 }
 
 /// Someone else has to act, so no timeout runs.
-pub fn stand_still(pass: &mut Pass<'_>, obstacle: &Obstacle) -> Wait {
+pub fn stand_still(pass: &mut Planner<'_>, obstacle: &Obstacle) -> Wait {
     if pass.run().is_active() && pass.run().clock.activity != Activity::Resting {
         book(pass);
         pass.run_mut().clock.activity = Activity::Resting;
@@ -49,13 +52,13 @@ pub fn stand_still(pass: &mut Pass<'_>, obstacle: &Obstacle) -> Wait {
 }
 
 /// Gives a new batch or phase the whole of batchTimeout and blockedTimeout.
-pub fn restart(pass: &mut Pass<'_>) {
+pub fn restart(pass: &mut Planner<'_>) {
     book(pass);
     let clock = &mut pass.run_mut().clock;
     (clock.proving, clock.blocked) = (Duration::ZERO, Duration::ZERO);
 }
 
-fn book(pass: &mut Pass<'_>) {
+fn book(pass: &mut Planner<'_>) {
     let now = pass.now;
     let clock = &mut pass.run_mut().clock;
     let spent = Duration::between(clock.since, now);
@@ -70,7 +73,7 @@ fn book(pass: &mut Pass<'_>) {
     clock.since = now;
 }
 
-fn has_run_out(pass: &mut Pass<'_>, limit: Duration, spent: Duration) -> bool {
+fn has_run_out(pass: &mut Planner<'_>, limit: Duration, spent: Duration) -> bool {
     let (since, watching_since, health) = (pass.run().clock.since, pass.observed.watching_since, &pass.spec.health);
     let mut deadline = since + limit.saturating_sub(spent);
     if watching_since > pass.run().phase_since {
@@ -80,11 +83,11 @@ fn has_run_out(pass: &mut Pass<'_>, limit: Duration, spent: Duration) -> bool {
     pass.reached(deadline)
 }
 
-fn batch_timeout(pass: &mut Pass<'_>, wait: &Wait) -> Turn {
+fn batch_timeout(pass: &mut Planner<'_>, wait: &Wait) -> Turn {
     let (limit, next_serial) = (pass.spec.failure.batch_timeout, pass.status.next_serial);
     let silent = pass.roster.count(|member| {
         member.is_judged()
-            && member.standing.pending == Some(Pending::Signal)
+            && member.health.pending == Some(Pending::Signal)
             && member.instance.signal != Some(Signal::Failure)
     });
     let waivable = pass

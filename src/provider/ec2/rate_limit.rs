@@ -10,13 +10,13 @@ const SLOWEST: f64 = 1.0;
 /// Calls that are throttled together are one piece of news.
 const ECHO: Duration = Duration::from_millis(300);
 
-pub struct Pace {
+pub struct RateLimit {
     rate: f64,
     next: Instant,
     slowed_at: Option<Instant>,
 }
 
-impl Pace {
+impl RateLimit {
     pub fn new(now: Instant) -> Self {
         Self { rate: FASTEST, next: now, slowed_at: None }
     }
@@ -45,12 +45,13 @@ mod tests {
     fn it_settles_near_what_aws_allows() {
         for allowed in [5, 50] {
             let start = Instant::now();
-            let (mut pace, mut now, mut answered, mut throttled) = (Pace::new(start), start, Vec::<Instant>::new(), 0);
+            let (mut rate_limit, mut now, mut answered, mut throttled) =
+                (RateLimit::new(start), start, Vec::<Instant>::new(), 0);
             while now < start + Duration::from_mins(10) {
-                now = pace.reserve(now);
+                now = rate_limit.reserve(now);
                 let over =
                     answered.iter().rev().take_while(|at| now - **at < Duration::from_secs(1)).count() >= allowed;
-                pace.note(over, now);
+                rate_limit.note(over, now);
                 throttled += usize::from(over);
                 answered.extend((!over).then_some(now));
             }

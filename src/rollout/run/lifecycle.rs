@@ -1,12 +1,14 @@
 //! How rollouts and rollbacks begin and end.
 
-use super::{EventKind, pass::Pass, strategy};
-use crate::api::{Cause, Clock, Outcome, Phase, Record, Rollback, Rollout, RolloutState, Run, StrategyType, keys};
+use crate::{
+    api::{Cause, Clock, Outcome, Phase, Record, Rollback, Rollout, RolloutState, Run, StrategyType, keys},
+    rollout::{EventKind, pass::Planner, strategy},
+};
 
 const HISTORY: usize = 10;
 
 /// Starts a rollout if spec asks for another revision, or for another way to reach it.
-pub fn follow_spec(pass: &mut Pass<'_>) {
+pub fn follow_spec(pass: &mut Planner<'_>) {
     let (spec, rollout) = (pass.spec, &pass.rollout);
     let refresh = pass.input.requests.refresh.as_ref();
     if rollout.id == 0 {
@@ -28,7 +30,7 @@ pub fn follow_spec(pass: &mut Pass<'_>) {
 }
 
 /// Instances with a serial under `replace_below` are replaced even if they run the revision.
-pub fn start(pass: &mut Pass<'_>, replace_below: u64) {
+pub fn start(pass: &mut Planner<'_>, replace_below: u64) {
     let id = pass.rollout.id + 1;
     if pass.rollout.id > 0 && pass.rollout.run.is_active() {
         let message = format!("Rollout {} gave way to rollout {id}", pass.rollout.id);
@@ -47,7 +49,7 @@ pub fn start(pass: &mut Pass<'_>, replace_below: u64) {
     pass.status.rollback = None;
 }
 
-fn new_run(pass: &Pass<'_>, revision: String, strategy: StrategyType) -> Run {
+fn new_run(pass: &Planner<'_>, revision: String, strategy: StrategyType) -> Run {
     Run {
         revision,
         strategy,
@@ -59,7 +61,7 @@ fn new_run(pass: &Pass<'_>, revision: String, strategy: StrategyType) -> Run {
     }
 }
 
-pub fn complete(pass: &mut Pass<'_>) {
+pub fn complete(pass: &mut Planner<'_>) {
     end(pass, Phase::Completed);
     pass.run_mut().percent_complete = 100;
     let (id, revision) = (pass.rollout.id, pass.run().revision.clone());
@@ -78,8 +80,8 @@ pub fn complete(pass: &mut Pass<'_>) {
 }
 
 /// Fails the active run. A rollout may be followed by a rollback; a rollback is followed by nothing.
-pub fn fail(pass: &mut Pass<'_>, cause: Cause, message: &str) {
-    pass.muster();
+pub fn fail(pass: &mut Planner<'_>, cause: Cause, message: &str) {
+    pass.reclassify();
     strategy::of(pass.run()).on_failure(pass);
     end(pass, Phase::Failed);
     let run = pass.run_mut();
@@ -100,7 +102,7 @@ pub fn fail(pass: &mut Pass<'_>, cause: Cause, message: &str) {
 }
 
 /// Returns false if there is nothing to go back to.
-pub fn roll_back(pass: &mut Pass<'_>) -> bool {
+pub fn roll_back(pass: &mut Planner<'_>) -> bool {
     let failed = &pass.rollout.run;
     let Some(stable) = pass.status.stable_revision.clone().filter(|_| !failed.returning) else { return false };
     let message = format!(
@@ -120,7 +122,7 @@ pub fn retry_hint(id: u64) -> String {
     format!("annotate the Fleet with {}={id}", keys::RETRY)
 }
 
-fn end(pass: &mut Pass<'_>, phase: Phase) {
+fn end(pass: &mut Planner<'_>, phase: Phase) {
     let now = pass.now;
     let run = pass.run_mut();
     run.enter(phase, now);
@@ -128,7 +130,7 @@ fn end(pass: &mut Pass<'_>, phase: Phase) {
     run.checkpoint_since = None;
 }
 
-fn remember(pass: &mut Pass<'_>, outcome: Outcome, reason: &str) {
+fn remember(pass: &mut Planner<'_>, outcome: Outcome, reason: &str) {
     let Rollout { id, run, .. } = &pass.rollout;
     let (revision, reason) = (run.revision.clone(), reason.to_owned());
     let record = Record { id: *id, revision, outcome, reason, started_at: run.started_at, finished_at: pass.now };

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use jiff::Timestamp;
 
-use super::group::Group;
+use super::group::ScalingGroup;
 use crate::{
     api::{Borrowed, Duration},
     clock,
@@ -16,7 +16,7 @@ const SETTLING: Duration = Duration::seconds(5);
 const SHRINKING: Duration = Duration::minutes(1);
 
 #[derive(Default)]
-pub struct Doubt {
+pub struct StaleReads {
     /// Instances that were terminated, with when.
     terminated: HashMap<String, Timestamp>,
     /// Nothing is trusted before this time.
@@ -27,14 +27,14 @@ pub struct Doubt {
     surprise: Option<([u32; 3], Timestamp)>,
 }
 
-pub enum Verdict {
+pub enum Trust {
     Wait,
     Trusted,
     /// Someone else has set the desired capacity.
     Resized,
 }
 
-impl Doubt {
+impl StaleReads {
     /// A call may have taken effect unseen: its reply was lost, or another process made it.
     pub fn raise(&mut self) {
         self.until = clock::now() + SETTLING;
@@ -52,19 +52,19 @@ impl Doubt {
         self.awaited = Some(desired);
     }
 
-    pub fn weigh(&mut self, group: &Group, loan: Option<&Borrowed>) -> Verdict {
+    pub fn weigh(&mut self, group: &ScalingGroup, borrowed: Option<&Borrowed>) -> Trust {
         let now = clock::now();
         self.terminated
             .retain(|id, at| now < *at + SHRINKING && group.member(id).is_some_and(|member| !member.is_going()));
         if self.is_raised() || !self.terminated.is_empty() {
-            return Verdict::Wait;
+            return Trust::Wait;
         }
-        let Some(loan) = loan else { return Verdict::Trusted };
-        let expected = loan.expected;
+        let Some(borrowed) = borrowed else { return Trust::Trusted };
+        let expected = borrowed.expected;
         let explained = (expected.least..=expected.most).contains(&group.desired);
         let awaited = self.awaited.is_none_or(|desired| desired == group.desired);
-        let limits = (expected.min_size.unwrap_or(loan.min_size)..=loan.min_size).contains(&group.min_size)
-            && (loan.max_size..=expected.max_size.unwrap_or(loan.max_size)).contains(&group.max_size);
+        let limits = (expected.min_size.unwrap_or(borrowed.min_size)..=borrowed.min_size).contains(&group.min_size)
+            && (borrowed.max_size..=expected.max_size.unwrap_or(borrowed.max_size)).contains(&group.max_size);
         if explained && awaited && limits {
             self.surprise = None;
         } else {
@@ -77,10 +77,10 @@ impl Doubt {
                     member.capacity() > 0 && !member.protected && group.capacity() >= group.desired + member.capacity()
                 });
             if now < since + if shrinking { SHRINKING } else { SETTLING } {
-                return Verdict::Wait;
+                return Trust::Wait;
             }
         }
         self.awaited = None;
-        if explained { Verdict::Trusted } else { Verdict::Resized }
+        if explained { Trust::Trusted } else { Trust::Resized }
     }
 }

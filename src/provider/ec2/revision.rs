@@ -3,24 +3,24 @@
 use serde_json::{Value, json};
 
 use super::{
-    aws::{Aws, Trouble, barred},
-    group::Group,
-    machines::Machine,
+    aws::{Aws, AwsError, barred},
+    group::ScalingGroup,
+    machines::Ec2Instance,
 };
 use crate::api::{self, Deploy, InstanceType, LaunchTemplate, revision_of};
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Recipe {
+pub struct Ec2Revision {
     /// With the template given by id and number, and without the command's timeout.
     pub spec: api::Ec2,
-    pub revision: String,
+    pub name: String,
 }
 
-impl Recipe {
+impl Ec2Revision {
     pub fn new(written: &api::Ec2, pinned: LaunchTemplate) -> Self {
         let deploy = written.deploy.clone().map(|deploy| Deploy { timeout: None, ..deploy });
         let spec = api::Ec2 { launch_template: pinned, deploy, ..written.clone() };
-        Self { revision: revision_of(&json!(spec)), spec }
+        Self { name: revision_of(&json!(spec)), spec }
     }
 
     pub fn from_fragment(fragment: &Value) -> Option<Self> {
@@ -38,18 +38,18 @@ impl Recipe {
     }
 
     /// Whether the instance could have been launched from this.
-    pub fn built(&self, machine: &Machine) -> bool {
+    pub fn built(&self, machine: &Ec2Instance) -> bool {
         let types = &self.spec.instance_types;
         machine.template == self.spec.launch_template
             && (types.is_empty() || types.iter().any(|kind| kind.name == machine.kind))
     }
 
-    pub fn is_launched_by(&self, group: &Group) -> bool {
+    pub fn is_launched_by(&self, group: &ScalingGroup) -> bool {
         group.template.as_ref() == Some(&self.spec.launch_template) && self.types_in(group) == group.types
     }
 
-    /// A recipe with no types leaves the group's as they are.
-    pub fn types_in<'a>(&'a self, group: &'a Group) -> &'a [InstanceType] {
+    /// A revision with no types leaves the group's as they are.
+    pub fn types_in<'a>(&'a self, group: &'a ScalingGroup) -> &'a [InstanceType] {
         if self.spec.instance_types.is_empty() { &group.types } else { &self.spec.instance_types }
     }
 }
@@ -60,7 +60,7 @@ pub struct Resolved {
     pub has_network: bool,
 }
 
-pub async fn resolve(aws: &Aws, template: &LaunchTemplate) -> Result<Resolved, Trouble> {
+pub async fn resolve(aws: &Aws, template: &LaunchTemplate) -> Result<Resolved, AwsError> {
     let version = template.version.as_deref().unwrap_or("$Default");
     let request = aws.ec2.describe_launch_template_versions().versions(version);
     let request = request.set_launch_template_id(template.id.clone()).set_launch_template_name(template.name.clone());
@@ -69,8 +69,8 @@ pub async fn resolve(aws: &Aws, template: &LaunchTemplate) -> Result<Resolved, T
         |what: String| barred("TemplateNotFound", format!("{what}; create it, or correct spec.ec2.launchTemplate"));
     let no_version = || missing(format!("launch template {name} has no version {version}"));
     let found = match aws.call("ec2:DescribeLaunchTemplateVersions", || request.clone().send()).await {
-        Err(Trouble::Refused { code, .. }) if code.contains("VersionNotFound") => return Err(no_version()),
-        Err(Trouble::Refused { code, .. }) if code.starts_with("InvalidLaunchTemplate") => {
+        Err(AwsError::Refused { code, .. }) if code.contains("VersionNotFound") => return Err(no_version()),
+        Err(AwsError::Refused { code, .. }) if code.starts_with("InvalidLaunchTemplate") => {
             return Err(missing(format!("there is no launch template {name}")));
         }
         other => other?,
@@ -82,22 +82,22 @@ pub async fn resolve(aws: &Aws, template: &LaunchTemplate) -> Result<Resolved, T
 }
 
 /// Asks EC2 whether it would launch each type from the template, and returns its objection.
-pub async fn rehearse(aws: &Aws, recipe: &Recipe, group: &Group) -> Result<Option<String>, Trouble> {
-    let LaunchTemplate { id, version, .. } = recipe.spec.launch_template.clone();
+pub async fn dry_run(aws: &Aws, revision: &Ec2Revision, group: &ScalingGroup) -> Result<Option<String>, AwsError> {
+    let LaunchTemplate { id, version, .. } = revision.spec.launch_template.clone();
     let template = aws_sdk_ec2::types::LaunchTemplateSpecification::builder()
         .set_launch_template_id(id)
         .set_version(version)
         .build();
     let subnet =
-        if resolve(aws, &recipe.spec.launch_template).await?.has_network { None } else { group.subnet.clone() };
+        if resolve(aws, &revision.spec.launch_template).await?.has_network { None } else { group.subnet.clone() };
     let request =
         aws.ec2.run_instances().dry_run(true).min_count(1).max_count(1).launch_template(template).set_subnet_id(subnet);
-    let types: Vec<_> = recipe.types_in(group).iter().map(|kind| Some(kind.name.as_str())).collect();
+    let types: Vec<_> = revision.types_in(group).iter().map(|kind| Some(kind.name.as_str())).collect();
     // A policy that chooses types by their attributes names none, and the template need not either.
     let own_type = (types.is_empty() && group.policy.is_none()).then_some(None);
     for kind in types.into_iter().chain(own_type) {
         match aws.call("ec2:RunInstances", || request.clone().set_instance_type(kind.map(Into::into)).send()).await {
-            Err(Trouble::Refused { code, message, .. })
+            Err(AwsError::Refused { code, message, .. })
                 if code != "DryRunOperation" && !super::activities::is_shortage(&code) =>
             {
                 return Ok(Some(format!(
@@ -105,8 +105,8 @@ pub async fn rehearse(aws: &Aws, recipe: &Recipe, group: &Group) -> Result<Optio
                     kind.map(|kind| format!("with {kind}, ")).unwrap_or_default()
                 )));
             }
-            Ok(_) | Err(Trouble::Refused { .. }) => {}
-            Err(trouble) => return Err(trouble),
+            Ok(_) | Err(AwsError::Refused { .. }) => {}
+            Err(error) => return Err(error),
         }
     }
     Ok(None)

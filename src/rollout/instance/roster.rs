@@ -1,15 +1,17 @@
-//! Every instance, seen or only requested, with exactly one role and its standing.
+//! Every instance, seen or only requested, with exactly one role and its health.
 
 use std::{cmp::Reverse, collections::HashMap, ops::Deref};
 
-use super::{
-    Instance, Life, Refusal,
-    pass::Pass,
-    standing::{Judge, Pending, Standing, Trial, last_lapse},
-    strategy,
-    wake::Wake,
+use crate::{
+    api::{Departure, Handling, Launch},
+    rollout::{
+        Instance, Life, Refusal,
+        instance::health::{Assessment, InstanceHealth, Pending, Trial, last_lapse},
+        pass::Planner,
+        strategy,
+        wake::Wake,
+    },
 };
-use crate::api::{Departure, Handling, Launch};
 
 /// An instance has the first of these that fits it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +55,7 @@ pub struct Member<'a> {
     /// It runs what the run is moving to, whatever its role.
     pub current: bool,
     pub trial: Trial,
-    pub standing: Standing,
+    pub health: InstanceHealth,
     /// It should have stopped by now, and may never.
     pub stuck: bool,
 }
@@ -74,11 +76,11 @@ impl Member<'_> {
     }
 
     pub fn is_healthy(&self) -> bool {
-        self.stays() && self.standing.healthy
+        self.stays() && self.health.healthy
     }
 
     pub fn has_passed(&self) -> bool {
-        self.role == Role::New && self.standing.pending.is_none()
+        self.role == Role::New && self.health.pending.is_none()
     }
 
     pub fn is_proven(&self) -> bool {
@@ -91,15 +93,15 @@ impl Member<'_> {
     }
 
     pub fn is_awaited(&self) -> bool {
-        self.is_judged() && self.standing.pending.is_some()
+        self.is_judged() && self.health.pending.is_some()
     }
 
     pub fn is_updating(&self) -> bool {
-        self.standing.pending == Some(Pending::Update)
+        self.health.pending == Some(Pending::Update)
     }
 
     pub fn lacks_capacity(&self) -> bool {
-        matches!(self.standing.pending, Some(Pending::Capacity(_)))
+        matches!(self.health.pending, Some(Pending::Capacity(_)))
     }
 }
 
@@ -109,7 +111,7 @@ pub struct Roster<'a> {
 }
 
 impl<'a> Roster<'a> {
-    pub fn muster(pass: &Pass<'a>) -> Self {
+    pub fn reclassify(pass: &Planner<'a>) -> Self {
         let leaving: HashMap<&str, &Departure> =
             pass.status.leaving.iter().map(|departure| (departure.instance.as_str(), departure)).collect();
         let seen = pass.seen.iter().map(|instance| Held::Seen(instance));
@@ -152,7 +154,7 @@ impl<'a> Roster<'a> {
         }
     }
 
-    fn judge(&mut self, pass: &Pass<'_>) {
+    fn judge(&mut self, pass: &Planner<'_>) {
         let run = pass.run();
         let batch = self.iter().filter(|member| member.stays() && matches!(member.trial, Trial::Open { .. }));
         let lapse = batch.filter_map(|member| last_lapse(&member.instance, pass.now)).max();
@@ -162,7 +164,7 @@ impl<'a> Roster<'a> {
             }
             let instance = &*member.instance;
             let own = member.trial != Trial::None && instance.serial >= run.first_serial;
-            member.standing = Judge {
+            member.health = Assessment {
                 spec: pass.spec,
                 instance,
                 trial: member.trial,
@@ -171,10 +173,10 @@ impl<'a> Roster<'a> {
                 now: pass.now,
                 due: Wake::default(),
             }
-            .standing();
+            .health();
             let refusal = pass.observed.refusals.get(&instance.revision).filter(|_| instance.life == Life::Requested);
             if let Some(Refusal { message, .. }) = refusal {
-                member.standing.pending = Some(Pending::Capacity(message.clone()));
+                member.health.pending = Some(Pending::Capacity(message.clone()));
             }
         }
     }
@@ -189,7 +191,7 @@ fn requested(launch: &Launch) -> Instance {
     }
 }
 
-fn enlist<'a>(pass: &Pass<'_>, instance: Held<'a>, departure: Option<&Departure>) -> Member<'a> {
+fn enlist<'a>(pass: &Planner<'_>, instance: Held<'a>, departure: Option<&Departure>) -> Member<'a> {
     let run = pass.run();
     let current = if run.is_active() {
         instance.revision == run.revision && instance.serial >= run.replace_below
@@ -213,13 +215,13 @@ fn enlist<'a>(pass: &Pass<'_>, instance: Held<'a>, departure: Option<&Departure>
         serial if serial < run.proven_below && run.unproven.binary_search(&serial).is_err() => Trial::Passed,
         _ => Trial::Open { held: strategy::of(run).holds_new(run), restarted: None },
     };
-    let standing = Standing { pending: updating.then_some(Pending::Update), ..Standing::default() };
+    let health = InstanceHealth { pending: updating.then_some(Pending::Update), ..InstanceHealth::default() };
     let stuck = instance.gone_by.is_some_and(|time| time <= pass.now);
-    Member { instance, role, current, trial, standing, stuck }
+    Member { instance, role, current, trial, health, stuck }
 }
 
 /// Protection keeps an instance that is of some use, not one that is broken.
-pub fn is_shielded(pass: &Pass<'_>, instance: &Instance) -> bool {
+pub fn is_shielded(pass: &Planner<'_>, instance: &Instance) -> bool {
     instance.protected
         && pass.spec.strategy.protected_instances != Handling::Replace
         && !instance.is_broken()
@@ -227,7 +229,7 @@ pub fn is_shielded(pass: &Pass<'_>, instance: &Instance) -> bool {
 }
 
 /// It never served, and its revision is neither stable nor the one being rolled out, so it never will.
-pub fn is_abandoned(pass: &Pass<'_>, instance: &Instance) -> bool {
+pub fn is_abandoned(pass: &Planner<'_>, instance: &Instance) -> bool {
     let wanted =
         pass.is_stable(&instance.revision) || (pass.run().is_active() && pass.run().revision == instance.revision);
     instance.is_untouched() && !wanted

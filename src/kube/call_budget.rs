@@ -7,12 +7,12 @@ use tokio::sync::Semaphore;
 pub const SPARE_CALLS: usize = 15;
 
 /// One call of a Fleet's own, and as many more as are spare.
-pub struct Allowance<'a> {
+pub struct CallBudget<'a> {
     own: Semaphore,
     spare: &'a Semaphore,
 }
 
-impl<'a> Allowance<'a> {
+impl<'a> CallBudget<'a> {
     pub fn new(spare: &'a Semaphore) -> Self {
         Self { own: Semaphore::new(1), spare }
     }
@@ -39,7 +39,7 @@ mod tests {
     #[tokio::test]
     async fn a_fleet_goes_on_while_another_hangs_on_every_spare_call() {
         let (spare, begun) = (Semaphore::new(3), Cell::new(0));
-        let (hanging, sound) = (Allowance::new(&spare), Allowance::new(&spare));
+        let (hanging, sound) = (CallBudget::new(&spare), CallBudget::new(&spare));
         let hang = async || {
             begun.set(begun.get() + 1);
             pending::<()>().await;

@@ -2,8 +2,10 @@
 
 use jiff::Timestamp;
 
-use super::{Admission, Instance, Life, Reading, Signal, Streak, wake::Wake};
-use crate::api::{Duration, FleetSpec, Gate};
+use crate::{
+    api::{Duration, FleetSpec, Gate},
+    rollout::{Admission, Instance, Life, Reading, Signal, Streak, wake::Wake},
+};
 
 /// As for a kubelet's probes: one failed check restarts a count, and this many in a row fail the instance.
 const FAILURES_IN_A_ROW: u32 = 3;
@@ -43,7 +45,7 @@ pub enum Pending {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Standing {
+pub struct InstanceHealth {
     /// It counts towards the floor.
     pub healthy: bool,
     /// It may be given traffic.
@@ -56,7 +58,7 @@ pub struct Standing {
     pub due: Option<Timestamp>,
 }
 
-pub struct Judge<'a> {
+pub struct Assessment<'a> {
     pub spec: &'a FleetSpec,
     pub instance: &'a Instance,
     pub trial: Trial,
@@ -67,8 +69,8 @@ pub struct Judge<'a> {
     pub due: Wake,
 }
 
-impl Judge<'_> {
-    pub fn standing(mut self) -> Standing {
+impl Assessment<'_> {
+    pub fn health(mut self) -> InstanceHealth {
         let failure = self.failure();
         let entry = self.before_traffic();
         let admissible =
@@ -77,7 +79,13 @@ impl Judge<'_> {
             (Some(why), Trial::Open { .. } | Trial::Passed) => Some(Pending::Recovery(why.clone())),
             _ => entry.or_else(|| self.in_traffic()),
         };
-        Standing { healthy: pending.is_none() && self.instance.serves(), admissible, pending, failure, due: self.due.0 }
+        InstanceHealth {
+            healthy: pending.is_none() && self.instance.serves(),
+            admissible,
+            pending,
+            failure,
+            due: self.due.0,
+        }
     }
 
     fn reached(&mut self, time: Timestamp) -> bool {

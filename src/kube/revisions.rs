@@ -18,7 +18,7 @@ use crate::api::{Fleet, FleetStatus, keys};
 
 /// The templates that one Fleet has needed lately.
 #[derive(Default)]
-pub struct Revisions(BTreeMap<String, Arc<Value>>);
+pub struct RevisionCache(BTreeMap<String, Arc<Value>>);
 
 fn api(kubernetes: &Kubernetes, fleet: &Fleet) -> Api<ControllerRevision> {
     kubernetes.api(fleet.namespace_name())
@@ -33,7 +33,7 @@ pub fn fragment(stored: &ControllerRevision) -> Option<&Value> {
     stored.data.0.get("spec")
 }
 
-impl Revisions {
+impl RevisionCache {
     /// `None` if it has been deleted.
     pub async fn get(
         &mut self,

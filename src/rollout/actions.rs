@@ -4,9 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use super::{
     Action, Admission, Check, Life,
-    pass::Pass,
-    roster::{Member, Role, is_abandoned},
-    standing::Trial,
+    instance::{
+        health::Trial,
+        roster::{Member, Role, is_abandoned},
+    },
+    pass::Planner,
     strategy,
 };
 use crate::api::{Duration, Gate, SavedLogs};
@@ -14,7 +16,7 @@ use crate::api::{Duration, Gate, SavedLogs};
 /// A rollback waits this long at most for logs to be saved.
 const PATIENCE_FOR_LOGS: Duration = Duration::minutes(1);
 
-pub fn actions(pass: &mut Pass<'_>) -> Vec<Action> {
+pub fn actions(pass: &mut Planner<'_>) -> Vec<Action> {
     let mut actions = admissions(pass);
     actions.extend(set_aside(pass));
     let held = logs(pass, &mut actions);
@@ -27,12 +29,12 @@ pub fn actions(pass: &mut Pass<'_>) -> Vec<Action> {
     actions
 }
 
-fn may_try(pass: &mut Pass<'_>, revision: &str) -> bool {
+fn may_try(pass: &mut Planner<'_>, revision: &str) -> bool {
     pass.observed.refusals.get(revision).is_none_or(|refusal| pass.reached(refusal.retry_at))
 }
 
 /// Withdraw, drain, and only then stop.
-fn departures(pass: &mut Pass<'_>, held: &HashSet<String>, actions: &mut Vec<Action>) {
+fn departures(pass: &mut Planner<'_>, held: &HashSet<String>, actions: &mut Vec<Action>) {
     let instances: HashMap<&str, _> =
         pass.observed.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
     for departure in pass.status.leaving.clone() {
@@ -61,11 +63,11 @@ fn departures(pass: &mut Pass<'_>, held: &HashSet<String>, actions: &mut Vec<Act
     }
 }
 
-fn is_parked(pass: &Pass<'_>, member: &Member<'_>) -> bool {
+fn is_parked(pass: &Planner<'_>, member: &Member<'_>) -> bool {
     member.role == Role::Old && pass.run().is_active() && strategy::of(pass.run()).parks_old(pass.run())
 }
 
-fn admissions(pass: &Pass<'_>) -> Vec<Action> {
+fn admissions(pass: &Planner<'_>) -> Vec<Action> {
     let run = pass.run();
     let held = run.is_active() && strategy::of(run).holds_new(run);
     let in_service = |member: &Member<'_>| {
@@ -74,7 +76,7 @@ fn admissions(pass: &Pass<'_>) -> Vec<Action> {
     let arriving = pass.roster.count(|member| in_service(member) && member.instance.is_idle());
     let mut lacking = pass.bounds.size.saturating_sub(pass.roster.healthy() + arriving);
     let mut actions = Vec::new();
-    for member in pass.roster.iter().filter(|member| member.stays() && member.standing.admissible) {
+    for member in pass.roster.iter().filter(|member| member.stays() && member.health.admissible) {
         let admit = match member.instance.admission {
             Admission::Automatic | Admission::Admitted => false,
             _ if is_parked(pass, member) || is_abandoned(pass, &member.instance) || (held && member.current) => false,
@@ -92,7 +94,7 @@ fn admissions(pass: &Pass<'_>) -> Vec<Action> {
 }
 
 /// Takes out of service the instances that stay, once the others hold the floor.
-fn set_aside(pass: &Pass<'_>) -> Vec<Action> {
+fn set_aside(pass: &Planner<'_>) -> Vec<Action> {
     let aside = |member: &Member<'_>| member.role == Role::Standby || is_parked(pass, member);
     let floor_holds = pass.roster.count(|member| member.is_healthy() && !aside(member)) >= pass.bounds.floor;
     let admitted =
@@ -102,7 +104,7 @@ fn set_aside(pass: &Pass<'_>) -> Vec<Action> {
 }
 
 /// Returns the instances that must not be terminated yet.
-fn logs(pass: &mut Pass<'_>, actions: &mut Vec<Action>) -> HashSet<String> {
+fn logs(pass: &mut Planner<'_>, actions: &mut Vec<Action>) -> HashSet<String> {
     let mut held = HashSet::new();
     for SavedLogs { rollout, instances, secret, expires_at } in pass.status.saved_logs.clone() {
         let failed_at = pass.rollout.run.finished_at.filter(|_| pass.rollout.id == rollout);
@@ -116,7 +118,7 @@ fn logs(pass: &mut Pass<'_>, actions: &mut Vec<Action>) -> HashSet<String> {
     held
 }
 
-pub fn checks(pass: &Pass<'_>) -> Vec<Check> {
+pub fn checks(pass: &Planner<'_>) -> Vec<Check> {
     let health = &pass.spec.health;
     let check = |member: &Member<'_>| {
         let (instance, on_trial) = (&member.instance, member.trial != Trial::None);
@@ -124,7 +126,7 @@ pub fn checks(pass: &Pass<'_>) -> Vec<Check> {
         let probe = health.http.is_some() && (on_trial || entering);
         let metrics = !health.metrics.is_empty() && on_trial && instance.serves();
         let awaited =
-            member.standing.pending.is_some() || (metrics && instance.metrics.passes < health.consecutive_checks);
+            member.health.pending.is_some() || (metrics && instance.metrics.passes < health.consecutive_checks);
         (probe || metrics).then(|| Check { instance: instance.id.clone(), probe, metrics, awaited })
     };
     let checkable = |member: &&Member<'_>| health.gate == Gate::Health && member.stays() && member.instance.is_ready();

@@ -1,19 +1,21 @@
 //! Scaling and healing.
 
-use super::{
-    Instance, Life, Sizing,
-    pass::Pass,
-    roster::{Member, Role, is_abandoned},
-    victims::{self, Fit},
-    wait::Wait,
+use crate::{
+    api::{DepartureReason, Duration, StrategyType},
+    rollout::{
+        Instance, Life, Sizing,
+        instance::roster::{Member, Role, is_abandoned},
+        pass::Planner,
+        rules::floor::{self, Fit},
+        wait::Wait,
+    },
 };
-use crate::api::{DepartureReason, Duration, StrategyType};
 
 /// A node that rejects whatever it is sent would otherwise be sent instances as fast as it can reject them.
 const SHORTEST_LIFE: Duration = Duration::seconds(10);
 
 /// Keeps the fleet at its size, on the stable revision, while no run is active.
-pub fn tend(pass: &mut Pass<'_>) -> Wait {
+pub fn tend(pass: &mut Planner<'_>) -> Wait {
     if pass.observed.sizing == Sizing::Platform {
         return if pass.roster.healthy() >= pass.bounds.size { Wait::Nothing } else { Wait::for_instances(pass) };
     }
@@ -21,10 +23,11 @@ pub fn tend(pass: &mut Pass<'_>) -> Wait {
         pass.rollout.left_as_is = false;
     }
     clear_out(pass);
-    victims::reprieve(pass);
+    floor::reprieve(pass);
     let size = pass.bounds.size;
-    let useful = |pass: &Pass<'_>| pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));
-    if !pass.rollout.left_as_is || pass.observed.sizing == Sizing::OnLoan {
+    let useful =
+        |pass: &Planner<'_>| pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));
+    if !pass.rollout.left_as_is || pass.observed.sizing == Sizing::Borrowed {
         // Those that will never serve go first, or the launch of their replacements would be taken back for them.
         let surplus = pass.roster.count(Member::stays).saturating_sub(size);
         let victims =
@@ -37,7 +40,7 @@ pub fn tend(pass: &mut Pass<'_>) -> Wait {
 }
 
 /// Removes the instances that will never serve.
-pub fn clear_out(pass: &mut Pass<'_>) {
+pub fn clear_out(pass: &mut Planner<'_>) {
     let replace_at = |instance: &Instance| (instance.life == Life::Dead).then(|| instance.created_at + SHORTEST_LIFE);
     let next = pass.roster.iter().filter_map(|member| replace_at(&member.instance)).filter(|at| *at > pass.now).min();
     if let Some(next) = next {

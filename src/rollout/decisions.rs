@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::{
     Life, LogState,
-    pass::Pass,
-    progress,
-    roster::{Member, Role},
+    instance::roster::{Member, Role},
+    pass::Planner,
+    run::phases,
 };
 use crate::api::{Departure, DepartureReason, Launch};
 
@@ -14,7 +14,7 @@ use crate::api::{Departure, DepartureReason, Launch};
 const MOST_LAUNCHES: usize = 500;
 const MOST_DEPARTURES: usize = 1000;
 
-pub fn settle(pass: &mut Pass<'_>) {
+pub fn settle(pass: &mut Planner<'_>) {
     let (observed, status) = (pass.observed, &mut pass.status);
     // Status may have been lost, as in a restore from backup, while the instances were not.
     let highest = observed.instances.iter().map(|instance| instance.serial).max().unwrap_or(0);
@@ -45,14 +45,14 @@ pub fn settle(pass: &mut Pass<'_>) {
 }
 
 /// Takes back the launches and updates that were decided for a larger fleet, or before a checkpoint was added.
-pub fn take_back_excess(pass: &mut Pass<'_>) {
+pub fn take_back_excess(pass: &mut Planner<'_>) {
     let before = (pass.status.launching.len(), pass.status.leaving.len());
     let held = pass.run().is_active()
-        && progress::checkpoints_ahead(pass).next().is_some()
+        && phases::checkpoints_ahead(pass).next().is_some()
         && !pass.is_stable(&pass.run().revision);
     if held {
         let revision = pass.run().revision.clone();
-        let mut over_share = pass.count(Role::New).saturating_sub(progress::cap(pass));
+        let mut over_share = pass.count(Role::New).saturating_sub(phases::cap(pass));
         // An instance that the share has part of stays in it: one that is taken back would only be chosen again.
         let mut keep = |launch: &Launch, units: u32| {
             let excess = over_share >= units.max(1) && launch.revision == revision;
@@ -73,11 +73,11 @@ pub fn take_back_excess(pass: &mut Pass<'_>) {
     });
     pass.status.launching.truncate(fitting);
     if before != (pass.status.launching.len(), pass.status.leaving.len()) {
-        pass.muster();
+        pass.reclassify();
     }
 }
 
-impl<'a> Pass<'a> {
+impl<'a> Planner<'a> {
     /// How many more units could be launched if only these existed.
     pub fn room_beside(&self, which: impl Fn(&Member<'a>) -> bool) -> u32 {
         self.room_for(self.target(), which)
@@ -109,7 +109,7 @@ impl<'a> Pass<'a> {
             self.status.launching.push(launch);
         }
         if count > 0 {
-            self.muster();
+            self.reclassify();
         }
     }
 
@@ -156,7 +156,7 @@ impl<'a> Pass<'a> {
             }
         }
         if !members.is_empty() {
-            self.muster();
+            self.reclassify();
         }
         members.len()
     }

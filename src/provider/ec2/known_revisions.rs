@@ -3,28 +3,28 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::{
-    Ec2,
-    aws::{Aws, Trouble},
-    group::Group,
-    loan,
-    machines::{Machine, PAYLOAD},
-    recipe::{self, Recipe},
+    Ec2Provider,
+    aws::{Aws, AwsError},
+    borrowed,
+    group::ScalingGroup,
+    machines::{Ec2Instance, PAYLOAD},
+    revision::{self, Ec2Revision},
 };
 use crate::api::{self, Fleet, LaunchTemplate};
 
 /// The revisions that matter to a pass.
-pub struct Recipes {
-    pub wanted: Recipe,
+pub struct KnownRevisions {
+    pub wanted: Ec2Revision,
     /// A hash of what the user wrote, which `wanted` was resolved from.
     pub written: String,
-    pub stable: Option<Recipe>,
+    pub stable: Option<Ec2Revision>,
     /// What the group was last told to launch, if that is neither of those.
-    pub former: Option<Recipe>,
+    pub former: Option<Ec2Revision>,
 }
 
-impl Recipes {
+impl KnownRevisions {
     /// With the one that instances are being moved to first.
-    pub fn ranked(&self, rolling_back: bool) -> Vec<&Recipe> {
+    pub fn ranked(&self, rolling_back: bool) -> Vec<&Ec2Revision> {
         let mut ranked: Vec<_> =
             [Some(&self.wanted), self.stable.as_ref(), self.former.as_ref()].into_iter().flatten().collect();
         if rolling_back && self.stable.is_some() {
@@ -33,54 +33,56 @@ impl Recipes {
         ranked
     }
 
-    pub fn named(&self, revision: &str) -> Option<&Recipe> {
-        self.ranked(false).into_iter().find(|recipe| recipe.revision == revision)
+    pub fn named(&self, name: &str) -> Option<&Ec2Revision> {
+        self.ranked(false).into_iter().find(|revision| revision.name == name)
     }
 }
 
-impl Ec2 {
-    pub(super) async fn recipes(
+impl Ec2Provider {
+    pub(super) async fn known(
         &mut self,
         aws: &Aws,
         fleet: &Fleet,
         spec: &api::Ec2,
-        group: &Group,
-    ) -> Result<Recipes, Trouble> {
-        let (status, written) = (fleet.status(), Recipe::new(spec, spec.launch_template.clone()).revision);
+        group: &ScalingGroup,
+    ) -> Result<KnownRevisions, AwsError> {
+        let (status, written) = (fleet.status(), Ec2Revision::new(spec, spec.launch_template.clone()).name);
         let numbered = spec.launch_template.version.as_ref().is_some_and(|version| !version.starts_with('$'));
-        let pinned =
-            match status.ec2.as_ref().filter(|ec2| ec2.resolved_from == written && (numbered || loan::is_busy(status)))
-            {
-                Some(ec2) => ec2.launch_template.clone(),
-                None => recipe::resolve(aws, &spec.launch_template).await?.pinned,
-            };
-        let wanted = Recipe::new(spec, pinned);
+        let pinned = match status
+            .ec2
+            .as_ref()
+            .filter(|ec2| ec2.resolved_from == written && (numbered || borrowed::is_busy(status)))
+        {
+            Some(ec2) => ec2.launch_template.clone(),
+            None => revision::resolve(aws, &spec.launch_template).await?.pinned,
+        };
+        let wanted = Ec2Revision::new(spec, pinned);
         let launches =
             status.ec2.as_ref().and_then(|ec2| ec2.launches.as_ref()).filter(|launches| !launches.is_empty());
         let mut stored = [None, None];
         for (slot, revision) in stored.iter_mut().zip([status.stable_revision.as_ref(), launches]) {
             *slot = match revision {
-                Some(revision) if *revision == wanted.revision => Some(wanted.clone()),
+                Some(revision) if *revision == wanted.name => Some(wanted.clone()),
                 Some(revision) => self
                     .revisions
                     .get(&self.kubernetes, fleet, revision)
                     .await?
-                    .and_then(|fragment| Recipe::from_fragment(&fragment)),
+                    .and_then(|fragment| Ec2Revision::from_fragment(&fragment)),
                 None => None,
             };
         }
         let [stable, former] = stored;
         let stable = if status.rollout.is_none() { self.baseline(&wanted, group) } else { stable };
-        Ok(Recipes { wanted, written, stable, former })
+        Ok(KnownRevisions { wanted, written, stable, former })
     }
 
     /// What most of the instances run, rather than what the group launches: that may be the untried version already.
-    fn baseline(&self, wanted: &Recipe, group: &Group) -> Option<Recipe> {
+    fn baseline(&self, wanted: &Ec2Revision, group: &ScalingGroup) -> Option<Ec2Revision> {
         // Nothing tells what has been deployed to instances that were there before.
         if wanted.spec.deploy.is_some() {
             return None;
         }
-        let machines: Vec<&Machine> = group
+        let machines: Vec<&Ec2Instance> = group
             .members
             .iter()
             .filter(|member| member.in_service())
@@ -101,10 +103,10 @@ impl Ec2 {
         if instance_types.is_empty() && template == wanted.spec.launch_template {
             instance_types.push(api::InstanceType { name: machines.first()?.kind.clone(), weight: None });
         }
-        Some(Recipe::new(&api::Ec2 { instance_types, ..wanted.spec.clone() }, template))
+        Some(Ec2Revision::new(&api::Ec2 { instance_types, ..wanted.spec.clone() }, template))
     }
 
-    pub(super) fn in_place_obstacles(&self, group: &Group, ranked: &[&Recipe]) -> BTreeMap<String, String> {
+    pub(super) fn in_place_obstacles(&self, group: &ScalingGroup, ranked: &[&Ec2Revision]) -> BTreeMap<String, String> {
         let machines = || {
             group
                 .members
@@ -112,11 +114,11 @@ impl Ec2 {
                 .filter(|member| member.capacity() > 0)
                 .filter_map(|member| self.machines.seen.get(&member.id))
         };
-        let obstacle = |recipe: &&Recipe| match machines().find(|machine| {
-            !recipe.built(machine) || (recipe.payload().is_empty() && !machine.tag(PAYLOAD).is_empty())
+        let obstacle = |revision: &&Ec2Revision| match machines().find(|machine| {
+            !revision.built(machine) || (revision.payload().is_empty() && !machine.tag(PAYLOAD).is_empty())
         })? {
-            machine if recipe.built(machine) => Some((recipe.revision.clone(), "there is no ec2.deploy to run".into())),
-            _ => Some((recipe.revision.clone(), "the launch template or the instance types changed".into())),
+            machine if revision.built(machine) => Some((revision.name.clone(), "there is no ec2.deploy to run".into())),
+            _ => Some((revision.name.clone(), "the launch template or the instance types changed".into())),
         };
         ranked.iter().filter_map(obstacle).collect()
     }

@@ -1,12 +1,14 @@
 //! The annotations by which people steer a rollout. Each value is acted on, or refused, once.
 
-use super::{EventKind, lifecycle, pass::Pass};
-use crate::api::{Cause, Phase, Requests, keys};
+use crate::{
+    api::{Cause, Phase, Requests, keys},
+    rollout::{EventKind, pass::Planner, run::lifecycle},
+};
 
 type Slot = fn(&mut Requests) -> &mut Option<String>;
-type Handler = fn(&mut Pass<'_>, &str) -> Result<(), String>;
+type Handler = fn(&mut Planner<'_>, &str) -> Result<(), String>;
 
-pub fn handle(pass: &mut Pass<'_>) {
+pub fn handle(pass: &mut Planner<'_>) {
     let table: [(&str, Slot, Handler); 5] = [
         (keys::ABORT, |requests| &mut requests.abort, abort),
         (keys::CANCEL, |requests| &mut requests.cancel, cancel),
@@ -30,7 +32,7 @@ pub fn handle(pass: &mut Pass<'_>) {
     }
 }
 
-fn check_id(pass: &Pass<'_>, id: &str) -> Result<(), String> {
+fn check_id(pass: &Planner<'_>, id: &str) -> Result<(), String> {
     let present = pass.rollout.id;
     if id.parse() == Ok(present) {
         Ok(())
@@ -39,7 +41,7 @@ fn check_id(pass: &Pass<'_>, id: &str) -> Result<(), String> {
     }
 }
 
-fn abort(pass: &mut Pass<'_>, id: &str) -> Result<(), String> {
+fn abort(pass: &mut Planner<'_>, id: &str) -> Result<(), String> {
     check_id(pass, id)?;
     match pass.rollout.run.phase {
         Phase::Completed => Err("the rollout has completed; apply the earlier template to go back".into()),
@@ -54,7 +56,7 @@ fn abort(pass: &mut Pass<'_>, id: &str) -> Result<(), String> {
     }
 }
 
-fn cancel(pass: &mut Pass<'_>, id: &str) -> Result<(), String> {
+fn cancel(pass: &mut Planner<'_>, id: &str) -> Result<(), String> {
     check_id(pass, id)?;
     if !pass.run().is_active() {
         return Err("neither the rollout nor a rollback is in progress".into());
@@ -63,7 +65,7 @@ fn cancel(pass: &mut Pass<'_>, id: &str) -> Result<(), String> {
     Ok(())
 }
 
-fn retry(pass: &mut Pass<'_>, id: &str) -> Result<(), String> {
+fn retry(pass: &mut Planner<'_>, id: &str) -> Result<(), String> {
     check_id(pass, id)?;
     if pass.rollout.run.phase != Phase::Failed {
         return Err("the rollout has not failed".into());
@@ -72,7 +74,7 @@ fn retry(pass: &mut Pass<'_>, id: &str) -> Result<(), String> {
     Ok(())
 }
 
-fn refresh(pass: &mut Pass<'_>, _: &str) -> Result<(), String> {
+fn refresh(pass: &mut Planner<'_>, _: &str) -> Result<(), String> {
     if pass.rollout.run.phase == Phase::Failed && !pass.is_stable(&pass.rollout.run.revision) {
         let retry = lifecycle::retry_hint(pass.rollout.id);
         return Err(format!("the revision in spec has failed; apply another template, or {retry}"));
@@ -81,7 +83,7 @@ fn refresh(pass: &mut Pass<'_>, _: &str) -> Result<(), String> {
     Ok(())
 }
 
-fn promote(pass: &mut Pass<'_>, value: &str) -> Result<(), String> {
+fn promote(pass: &mut Planner<'_>, value: &str) -> Result<(), String> {
     let (id, percent) = value.split_once('/').ok_or("write it as ID/PERCENT, like 5/20")?;
     check_id(pass, id)?;
     let percents = || pass.spec.strategy.checkpoints.iter().map(|checkpoint| checkpoint.percent);

@@ -5,18 +5,18 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 
 use super::{
-    Ec2, Look,
+    Ec2Provider, Snapshot,
     activities::{self, Activities},
     alarms,
-    aws::{Aws, Trouble, barred},
+    aws::{Aws, AwsError, barred},
     balancers::{self, Balancers},
-    deploy,
-    doubt::Verdict,
-    group::{self, Group},
+    borrowed, deploy,
+    group::{self, ScalingGroup},
     instances::Evidence,
-    loan, obstacles, recipe,
-    recipes::Recipes,
-    shield, zones,
+    known_revisions::KnownRevisions,
+    obstacles, revision, scale_in_protection,
+    stale_reads::Trust,
+    zones,
 };
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary},
@@ -27,14 +27,14 @@ use crate::{
 const MOST_LISTED: usize = 200;
 const DEPLOY_TIMEOUT: Duration = Duration::minutes(10);
 
-impl Ec2 {
+impl Ec2Provider {
     /// `None` if what was read cannot be trusted yet.
-    pub(super) async fn look(
+    pub(super) async fn snapshot(
         &mut self,
         aws: &Aws,
         fleet: &Fleet,
         spec: &api::Ec2,
-    ) -> Result<Option<Observation>, Trouble> {
+    ) -> Result<Option<Observation>, AwsError> {
         let (status, began) = (fleet.status(), clock::now());
         let group = group::read(aws, fleet, &spec.auto_scaling_group).await?;
         let Some(size) = self.size(fleet, &group)? else { return Ok(None) };
@@ -43,28 +43,31 @@ impl Ec2 {
         if group.members.iter().any(|member| !member.is_going() && !self.machines.seen.contains_key(&member.id)) {
             return Ok(None);
         }
-        let recipes = self.recipes(aws, fleet, spec, &group).await?;
-        let starting = fleet.may_start_rollout(&recipes.wanted.revision);
-        let engaged = starting || loan::is_busy(status);
+        let known = self.known(aws, fleet, spec, &group).await?;
+        let starting = fleet.may_start_rollout(&known.wanted.name);
+        let engaged = starting || borrowed::is_busy(status);
         let refreshing = engaged && group::is_refreshing(aws, &group.name).await?;
         let activities = self.activities(aws, status, &group).await?;
-        let refusals = refusals(aws, status, &group, starting.then_some(&recipes), &activities).await?;
+        let refusals = refusals(aws, status, &group, starting.then_some(&known), &activities).await?;
 
         let rolling_back = !starting
             && status.stable_revision.as_ref() != Some(&status.revision)
             && status.rollout.as_ref().is_some_and(|rollout| !rollout.run.is_active());
-        let ranked = recipes.ranked(rolling_back);
-        self.enrol(aws, status, &group, &recipes).await?;
+        let ranked = known.ranked(rolling_back);
+        self.adopt(aws, status, &group, &known).await?;
         let timeout = spec.deploy.as_ref().and_then(|deploy| deploy.timeout).unwrap_or(DEPLOY_TIMEOUT);
         let faults = deploy::advance(aws, &group, &mut self.machines, &ranked, timeout).await?;
         let watched = status.active_run().is_some_and(|run| !run.returning) && !starting;
         let alarms = if watched { alarms::read(aws, &fleet.spec.health.alarms).await } else { BTreeMap::new() };
 
-        let loan = status.borrowed();
-        let sizing =
-            if engaged || loan.is_some() || fleet.spec.replicas.is_some() { Sizing::OnLoan } else { Sizing::Platform };
-        let holds = loan.is_some_and(|loan| loan.suspends(loan::REGISTER));
-        let gated = holds || (sizing == Sizing::OnLoan && loan::needs_gate(&fleet.spec));
+        let borrowed = status.borrowed();
+        let sizing = if engaged || borrowed.is_some() || fleet.spec.replicas.is_some() {
+            Sizing::Borrowed
+        } else {
+            Sizing::Platform
+        };
+        let holds = borrowed.is_some_and(|borrowed| borrowed.suspends(borrowed::REGISTER));
+        let gated = holds || (sizing == Sizing::Borrowed && borrowed::needs_gate(&fleet.spec));
         if !(gated && engaged) {
             self.deregistration_delay = None;
         } else if self.deregistration_delay.is_none() {
@@ -74,28 +77,29 @@ impl Ec2 {
         let balancers = Balancers::read(aws, &group).await?;
         let now = self.note_time(began, &fleet.spec);
         let drain_limit = self.deregistration_delay.unwrap_or_default() + fleet.spec.strategy.drain_time;
-        let evidence = Evidence { balancers: &balancers, recipes: &ranked, faults: &faults, gated, drain_limit, now };
-        let known = group.members.iter().filter_map(|member| Some((member, self.machines.seen.get(&member.id)?)));
-        let mut instances = self.histories.read(known, &evidence);
-        let ghosts = self.ghosts(status, &activities, &ranked);
-        instances.retain(|instance| ghosts.iter().all(|ghost| ghost.id != instance.id));
+        let evidence = Evidence { balancers: &balancers, known: &ranked, faults: &faults, gated, drain_limit, now };
+        let listed = group.members.iter().filter_map(|member| Some((member, self.machines.seen.get(&member.id)?)));
+        let mut instances = self.timelines.read(listed, &evidence);
+        let replaced_by_group = self.replaced_by_group(status, &activities, &ranked);
+        instances.retain(|instance| replaced_by_group.iter().all(|ghost| ghost.id != instance.id));
 
         let misplaced = if starting { None } else { zones::mark(status, &group, &mut instances) };
         let summaries = summaries(&instances);
 
-        let newest = instances.iter().chain(&ghosts).map(|instance| instance.launch_serial).max().unwrap_or(0);
+        let newest =
+            instances.iter().chain(&replaced_by_group).map(|instance| instance.launch_serial).max().unwrap_or(0);
         let obstacle =
-            engaged.then(|| obstacles::find(status, &group, &balancers, &recipes, refreshing, starting)).flatten();
+            engaged.then(|| obstacles::find(status, &group, &balancers, &known, refreshing, starting)).flatten();
         let observed = Observation {
-            revision: recipes.wanted.revision.clone(),
-            baseline: recipes.stable.as_ref().map(|stable| stable.revision.clone()),
+            revision: known.wanted.name.clone(),
+            baseline: known.stable.as_ref().map(|stable| stable.name.clone()),
             size,
             sizing,
             weights: ranked
                 .iter()
-                .map(|recipe| {
-                    let weights = recipe.types_in(&group).iter().map(|kind| kind.weight.unwrap_or(1));
-                    (recipe.revision.clone(), Weights::of(weights))
+                .map(|revision| {
+                    let weights = revision.types_in(&group).iter().map(|kind| kind.weight.unwrap_or(1));
+                    (revision.name.clone(), Weights::of(weights))
                 })
                 .collect(),
             defaults: group.defaults,
@@ -107,23 +111,24 @@ impl Ec2 {
                 .filter(|serial| *serial <= newest)
                 .collect(),
             in_place_obstacles: self.in_place_obstacles(&group, &ranked),
-            instances: instances.into_iter().chain(ghosts.iter().cloned()).collect(),
+            instances: instances.into_iter().chain(replaced_by_group.iter().cloned()).collect(),
             logs: self.logs.observe(status),
             watching_since: self.watching_since,
             refusals,
             alarms,
             ..Observation::default()
         };
-        let (aimed_at, ghosts) = (ranked[0].revision.clone(), ghosts.into_iter().map(|ghost| ghost.id).collect());
+        let (aimed_at, replaced_by_group) =
+            (ranked[0].name.clone(), replaced_by_group.into_iter().map(|ghost| ghost.id).collect());
         let obstructed = observed.obstacle.is_some();
-        let shielded = !shield::holders(&group, &self.machines).is_empty();
-        self.look = Some(Look {
-            shielded,
+        let lent_protection = !scale_in_protection::holders(&group, &self.machines).is_empty();
+        self.snapshot = Some(Snapshot {
+            lent_protection,
             group,
             balancers,
-            recipes,
+            known,
             launching: activities.launching,
-            ghosts,
+            replaced_by_group,
             misplaced,
             instances: summaries,
             aimed_at,
@@ -134,13 +139,13 @@ impl Ec2 {
         Ok(Some(observed))
     }
 
-    fn size(&mut self, fleet: &Fleet, group: &Group) -> Result<Option<u32>, Trouble> {
-        let loan = fleet.status().borrowed();
-        let verdict = self.doubt.weigh(group, loan);
-        let own = loan::renew(loan, group);
+    fn size(&mut self, fleet: &Fleet, group: &ScalingGroup) -> Result<Option<u32>, AwsError> {
+        let borrowed = fleet.status().borrowed();
+        let verdict = self.stale_reads.weigh(group, borrowed);
+        let own = borrowed::renew(borrowed, group);
         let limits = own.min_size..=own.max_size.max(own.min_size);
         Ok(match (verdict, fleet.spec.replicas) {
-            (Verdict::Wait, _) => None,
+            (Trust::Wait, _) => None,
             (_, Some(replicas)) if !limits.contains(&replicas) => {
                 let message = format!(
                     "replicas is {replicas}, and group {} allows {} to {}; change one of them",
@@ -150,30 +155,30 @@ impl Ec2 {
             }
             (_, Some(replicas)) => Some(replicas),
             // The surge is in the group's desired capacity, so the size is what it was before.
-            (Verdict::Trusted, None) if loan.is_some() => {
+            (Trust::Trusted, None) if borrowed.is_some() => {
                 Some(fleet.status().desired_replicas.clamp(*limits.start(), *limits.end()))
             }
             (_, None) => Some(group.desired.clamp(*limits.start(), *limits.end())),
         })
     }
 
-    async fn activities(&self, aws: &Aws, status: &FleetStatus, group: &Group) -> Result<Activities, Trouble> {
+    async fn activities(&self, aws: &Aws, status: &FleetStatus, group: &ScalingGroup) -> Result<Activities, AwsError> {
         let Some(run) = status.active_run() else { return Ok(Activities::default()) };
-        // A little further back than the last look, because the two clocks differ.
+        // A little further back than the last snapshot, because the two clocks differ.
         let since = self
-            .looked_at
+            .read_at
             .and_then(|at| at.checked_sub(std::time::Duration::from_secs(10)).ok())
             .unwrap_or(run.started_at);
         activities::read(aws, &group.name, run.started_at, since.max(run.started_at)).await
     }
 
-    /// Returns the time of this look.
+    /// Returns the time of this snapshot.
     fn note_time(&mut self, began: Timestamp, spec: &api::FleetSpec) -> Timestamp {
         let now = clock::now();
-        let gap = self.looked_at.replace(now).map(|last| Duration::between(last, now)).unwrap_or_default();
+        let gap = self.read_at.replace(now).map(|last| Duration::between(last, now)).unwrap_or_default();
         let usual = spec.health.interval.times(2) + Duration::between(began, now).min(spec.health.interval);
         if gap > usual && self.engaged {
-            self.histories.skip(gap.saturating_sub(spec.health.interval));
+            self.timelines.skip(gap.saturating_sub(spec.health.interval));
             self.watching_since = now;
         }
         now
@@ -184,17 +189,17 @@ impl Ec2 {
 async fn refusals(
     aws: &Aws,
     status: &FleetStatus,
-    group: &Group,
-    starting: Option<&Recipes>,
+    group: &ScalingGroup,
+    starting: Option<&KnownRevisions>,
     activities: &Activities,
-) -> Result<BTreeMap<String, Refusal>, Trouble> {
+) -> Result<BTreeMap<String, Refusal>, AwsError> {
     let unfilled = status.launching.first().filter(|_| group.desired > group.capacity());
     let mut refusals =
         BTreeMap::from_iter(unfilled.map(|launch| launch.revision.clone()).zip(activities.refusal.clone()));
-    if let Some(Recipes { wanted, .. }) = starting.filter(|recipes| recipes.stable.as_ref() != Some(&recipes.wanted))
-        && let Some(message) = recipe::rehearse(aws, wanted, group).await?
+    if let Some(KnownRevisions { wanted, .. }) = starting.filter(|known| known.stable.as_ref() != Some(&known.wanted))
+        && let Some(message) = revision::dry_run(aws, wanted, group).await?
     {
-        refusals.insert(wanted.revision.clone(), Refusal { message, invalid: true, retry_at: Timestamp::MAX });
+        refusals.insert(wanted.name.clone(), Refusal { message, invalid: true, retry_at: Timestamp::MAX });
     }
     Ok(refusals)
 }

@@ -2,15 +2,20 @@
 
 use jiff::Timestamp;
 
-use super::{
-    Action, Event, EventKind, Life, Obstacle, Plan, breaker, effects, lifecycle, pass::Pass, progress, roster::Member,
-    wait::Wait,
+use crate::{
+    api::{Condition, FleetStatus, Phase, RolloutState, Run},
+    rollout::{
+        Action, Event, EventKind, Life, Obstacle, Plan, actions,
+        instance::roster::Member,
+        pass::Planner,
+        rules::breaker,
+        run::{lifecycle, phases},
+        wait::Wait,
+    },
 };
-use crate::api::{Condition, FleetStatus, Phase, RolloutState, Run};
 
-pub fn finish(mut pass: Pass<'_>, wait: &Wait, actions: Vec<Action>) -> Plan {
-    if let Some(due) = pass.roster.iter().filter(|member| member.stays()).filter_map(|member| member.standing.due).min()
-    {
+pub fn finish(mut pass: Planner<'_>, wait: &Wait, actions: Vec<Action>) -> Plan {
+    if let Some(due) = pass.roster.iter().filter(|member| member.stays()).filter_map(|member| member.health.due).min() {
         pass.reached(due);
     }
     if let Some(due) =
@@ -22,13 +27,13 @@ pub fn finish(mut pass: Pass<'_>, wait: &Wait, actions: Vec<Action>) -> Plan {
     pass.status.rollout_state_reason = reason(&pass, wait);
     warn(&mut pass, wait);
     pass.status.conditions = conditions(&pass, wait);
-    let (checks, watch_alarms) = (effects::checks(&pass), breaker::alarms_armed(&pass));
-    let Pass { mut status, rollout, events, wake, .. } = pass;
+    let (checks, watch_alarms) = (actions::checks(&pass), breaker::alarms_armed(&pass));
+    let Planner { mut status, rollout, events, wake, .. } = pass;
     status.rollout = Some(rollout);
     Plan { status, actions, events, checks, watch_alarms, wake: wake.0 }
 }
 
-fn count(pass: &mut Pass<'_>) {
+fn count(pass: &mut Planner<'_>) {
     if pass.run().is_active() {
         let percent = (pass.proven() * 100).checked_div(pass.slots()).unwrap_or(100).min(100);
         pass.run_mut().percent_complete = percent;
@@ -57,13 +62,13 @@ fn count(pass: &mut Pass<'_>) {
     }
 }
 
-fn reason(pass: &Pass<'_>, wait: &Wait) -> String {
+fn reason(pass: &Planner<'_>, wait: &Wait) -> String {
     let rollout = &pass.rollout;
     let why = |run: &Run| run.message.as_deref().unwrap_or_default().trim_end_matches('.').to_owned();
     let verdict = match rollout.run.phase {
         Phase::Completed => format!("Revision {} is rolled out", rollout.run.revision),
         Phase::Failed => format!("Revision {} failed: {}", rollout.run.revision, why(&rollout.run)),
-        Phase::Replacing => return format!("Batch {} of {}: {wait}", rollout.run.batch, progress::batches(pass)),
+        Phase::Replacing => return format!("Batch {} of {}: {wait}", rollout.run.batch, phases::batches(pass)),
         _ => return format!("Rollout {} is {wait}", rollout.id),
     };
     let retry = format!("To try again, {}", lifecycle::retry_hint(rollout.id));
@@ -86,7 +91,7 @@ fn reason(pass: &Pass<'_>, wait: &Wait) -> String {
 }
 
 /// Some waits need a person. Each is announced as it begins.
-fn warn(pass: &mut Pass<'_>, wait: &Wait) {
+fn warn(pass: &mut Planner<'_>, wait: &Wait) {
     let kinds = [EventKind::NoRoomToRoll, EventKind::NoCapacity, EventKind::InstancesBlocking];
     let named = kinds.into_iter().find(|kind| kind.to_string() == wait.reason());
     let Some(kind) = named.or(matches!(wait, Wait::Obstacle(_)).then_some(EventKind::Obstructed)) else { return };
@@ -99,7 +104,7 @@ fn warn(pass: &mut Pass<'_>, wait: &Wait) {
 }
 
 /// As kstatus and Flux read them: `Reconciling` and `Stalled` are there only while true, and never together.
-fn conditions(pass: &Pass<'_>, wait: &Wait) -> Vec<Condition> {
+fn conditions(pass: &Planner<'_>, wait: &Wait) -> Vec<Condition> {
     let condition = condition_maker(pass.input.status, pass.input.generation, pass.now);
     let (run, message) = (&pass.rollout.run, &pass.status.rollout_state_reason);
     let unready =

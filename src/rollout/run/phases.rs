@@ -2,19 +2,23 @@
 
 use jiff::Timestamp;
 
-use super::{
-    EventKind, Reading, breaker,
-    pass::{Pass, Turn},
-    roster::{Member, Role},
-    standing::{Pending, Trial, short_of},
-    strategy,
-    victims::Fit,
-    wait::Wait,
+use crate::{
+    api::{Checkpoint, DepartureReason, Duration, Gate, Handling, Phase},
+    rollout::{
+        EventKind, Reading,
+        instance::{
+            health::{Pending, Trial, short_of},
+            roster::{Member, Role},
+        },
+        pass::{Planner, Turn},
+        rules::{breaker, floor::Fit},
+        strategy,
+        wait::Wait,
+    },
 };
-use crate::api::{Checkpoint, DepartureReason, Duration, Gate, Handling, Phase};
 
 /// Either moves the run on, or says what holds it. `None` means that it is up to the instances.
-pub fn advance(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
+pub fn advance(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
     if pass.is_paused() {
         return Ok(Some(Wait::Paused));
     }
@@ -32,12 +36,12 @@ pub fn advance(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
 }
 
 /// The most new instances that there may be before the next checkpoint is passed.
-pub fn cap(pass: &Pass<'_>) -> u32 {
+pub fn cap(pass: &Planner<'_>) -> u32 {
     checkpoints_ahead(pass).next().map_or(u32::MAX, |checkpoint| share(pass, checkpoint)).min(pass.slots())
 }
 
 /// How many batches the run will have taken at its end, if nothing changes.
-pub fn batches(pass: &Pass<'_>) -> u32 {
+pub fn batches(pass: &Planner<'_>) -> u32 {
     let (run, slots) = (pass.run(), pass.slots());
     let (mut batches, mut done) = (run.batch, run.goal.max(pass.count(Role::New)));
     let (first, later) =
@@ -51,20 +55,20 @@ pub fn batches(pass: &Pass<'_>) -> u32 {
     batches
 }
 
-pub fn checkpoints_ahead<'a>(pass: &Pass<'a>) -> impl Iterator<Item = Checkpoint> + use<'a> {
+pub fn checkpoints_ahead<'a>(pass: &Planner<'a>) -> impl Iterator<Item = Checkpoint> + use<'a> {
     let (applies, passed) = (pass.is_guarded() && pass.run().phase <= Phase::Replacing, pass.run().passed_checkpoint);
     pass.spec.strategy.checkpoints.iter().copied().filter(move |checkpoint| applies && checkpoint.percent > passed)
 }
 
-fn share(pass: &Pass<'_>, checkpoint: Checkpoint) -> u32 {
+fn share(pass: &Planner<'_>, checkpoint: Checkpoint) -> u32 {
     (checkpoint.percent * pass.bounds.size).div_ceil(100)
 }
 
-fn all_passed(pass: &Pass<'_>) -> bool {
+fn all_passed(pass: &Planner<'_>) -> bool {
     !pass.roster.iter().any(Member::is_awaited)
 }
 
-fn mark_passed(pass: &mut Pass<'_>) {
+fn mark_passed(pass: &mut Planner<'_>) {
     let on_trial = || pass.roster.iter().filter(|member| matches!(member.trial, Trial::Open { .. }));
     if !on_trial().any(Member::is_judged) {
         return;
@@ -76,18 +80,18 @@ fn mark_passed(pass: &mut Pass<'_>) {
     let next_serial = pass.status.next_serial;
     let run = pass.run_mut();
     (run.proven_below, run.unproven) = (next_serial, unproven);
-    pass.muster();
+    pass.reclassify();
 }
 
-fn enter(pass: &mut Pass<'_>, phase: Phase) -> Turn {
+fn enter(pass: &mut Planner<'_>, phase: Phase) -> Turn {
     let now = pass.now;
     pass.run_mut().enter(phase, now);
-    super::clock::restart(pass);
+    crate::rollout::rules::timeouts::restart(pass);
     Turn::Again
 }
 
 /// An alarm that is not known to be quiet, or was last asked before `since`.
-pub fn unread_alarm(pass: &Pass<'_>, since: Option<Timestamp>) -> Option<Wait> {
+pub fn unread_alarm(pass: &Planner<'_>, since: Option<Timestamp>) -> Option<Wait> {
     let alarms = pass.spec.health.alarms.iter().filter(|_| breaker::alarms_armed(pass));
     let unread = alarms.filter_map(|alarm| {
         let trouble = match pass.observed.alarms.get(&alarm.name) {
@@ -103,7 +107,7 @@ pub fn unread_alarm(pass: &Pass<'_>, since: Option<Timestamp>) -> Option<Wait> {
     unread.min_by_key(|(_, trouble)| trouble.is_none()).map(|(name, trouble)| Wait::Alarm { name, trouble })
 }
 
-fn between_batches(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
+fn between_batches(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
     let (proven, cap) = (pass.proven(), cap(pass));
     let (since, batch) = (pass.run().phase_since, pass.run().batch);
     if let Some(checkpoint) =
@@ -136,7 +140,7 @@ fn between_batches(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
     Err(enter(pass, Phase::Replacing))
 }
 
-fn at_checkpoint(pass: &mut Pass<'_>, Checkpoint { percent, delay }: Checkpoint) -> Result<Wait, Turn> {
+fn at_checkpoint(pass: &mut Planner<'_>, Checkpoint { percent, delay }: Checkpoint) -> Result<Wait, Turn> {
     let (now, rollout) = (pass.now, pass.rollout.id);
     let first = pass.run().checkpoint_since.is_none();
     let since = *pass.run_mut().checkpoint_since.get_or_insert(now);
@@ -154,7 +158,7 @@ fn at_checkpoint(pass: &mut Pass<'_>, Checkpoint { percent, delay }: Checkpoint)
     Err(Turn::Again)
 }
 
-fn blockers(pass: &Pass<'_>) -> Option<Wait> {
+fn blockers(pass: &Planner<'_>) -> Option<Wait> {
     let strategy = &pass.spec.strategy;
     let first = |role, handling| {
         let mut blocking =
@@ -170,7 +174,7 @@ fn blockers(pass: &Pass<'_>) -> Option<Wait> {
     first(Role::Pinned, strategy.protected_instances).or_else(|| first(Role::Standby, strategy.standby_instances))
 }
 
-fn replacing(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
+fn replacing(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
     let passed = pass.roster.count(Member::has_passed);
     if passed < pass.run().goal.min(cap(pass)) || !all_passed(pass) {
         return Ok(None);
@@ -186,7 +190,7 @@ fn replacing(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
 }
 
 /// The Time gate and `ignore` let batches pass unchecked, but a revision must serve to take over or become stable.
-fn out_of_service(pass: &Pass<'_>) -> Option<Wait> {
+fn out_of_service(pass: &Planner<'_>) -> Option<Wait> {
     let serving = pass.roster.count(|member| member.role != Role::Old && member.is_healthy());
     let excused = |member: &Member<'_>| member.trial == Trial::Waived && serving >= pass.bounds.floor.max(1);
     let mut new = pass.roster.iter().filter(|member| member.role == Role::New);
@@ -195,7 +199,7 @@ fn out_of_service(pass: &Pass<'_>) -> Option<Wait> {
 }
 
 /// Both sets serve until the new one is seen to, and has passed the checks that need traffic.
-fn switching(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
+fn switching(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
     if pass.proven() < pass.slots() {
         return Ok(None);
     }
@@ -212,7 +216,7 @@ fn switching(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
     Err(enter(pass, Phase::Baking))
 }
 
-fn baking(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
+fn baking(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
     let bake = if pass.run().returning { Duration::ZERO } else { pass.spec.strategy.bake_time };
     let until = pass.run().phase_since + bake;
     if !pass.reached(until) {
@@ -227,8 +231,8 @@ fn baking(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
     }
 }
 
-fn finishing(pass: &mut Pass<'_>) -> Result<Option<Wait>, Turn> {
-    let unwanted = |pass: &Pass<'_>, member: &Member<'_>| {
+fn finishing(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
+    let unwanted = |pass: &Planner<'_>, member: &Member<'_>| {
         let replace = member.instance.reserve || pass.spec.strategy.standby_instances == Handling::Replace;
         member.role == Role::Standby && !member.current && replace
     };

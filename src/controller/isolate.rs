@@ -4,13 +4,13 @@ use std::{panic::AssertUnwindSafe, time::Duration};
 
 use futures::FutureExt;
 
-use crate::provider::Error;
+use crate::kube::Error;
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(30);
 
 /// Runs a pass so that nothing in it can reach another Fleet. Returns how it ended, and when to make the next.
-pub async fn contain(
+pub async fn isolate(
     pass: impl Future<Output = Result<Option<Duration>, Error>>,
     failures: &mut u32,
 ) -> (&'static str, Option<Duration>) {
@@ -41,8 +41,8 @@ mod tests {
     #[tokio::test]
     async fn a_panic_ends_only_its_own_pass_and_errors_back_off() {
         let mut failures = 0;
-        assert_eq!(contain(async { panic!("a bug") }, &mut failures).await, ("panic", Some(LAST_RETRY)));
-        assert_eq!(contain(async { Err(Error::NotLeader) }, &mut failures).await, ("error", Some(FIRST_RETRY * 2)));
-        assert_eq!((contain(async { Ok(None) }, &mut failures).await, failures), (("ok", None), 0));
+        assert_eq!(isolate(async { panic!("a bug") }, &mut failures).await, ("panic", Some(LAST_RETRY)));
+        assert_eq!(isolate(async { Err(Error::NotLeader) }, &mut failures).await, ("error", Some(FIRST_RETRY * 2)));
+        assert_eq!((isolate(async { Ok(None) }, &mut failures).await, failures), (("ok", None), 0));
     }
 }

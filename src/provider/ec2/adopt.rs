@@ -1,32 +1,32 @@
-//! Instances that the group launched or removed since the last look.
+//! Instances that the group launched or removed since the last snapshot.
 
 use std::collections::BTreeMap;
 
 use super::{
-    Ec2,
+    Ec2Provider,
     activities::Activities,
-    aws::{Aws, Trouble},
+    aws::{Aws, AwsError},
     deploy,
-    group::Group,
+    group::ScalingGroup,
     instances,
+    known_revisions::KnownRevisions,
     machines::{COMMAND, PAYLOAD},
-    recipe::Recipe,
-    recipes::Recipes,
+    revision::Ec2Revision,
 };
 use crate::{
     api::{FleetStatus, keys},
     rollout::{Instance, Life},
 };
 
-impl Ec2 {
+impl Ec2Provider {
     /// Numbers the instances that have not been seen before. They take the oldest launches, and share the last serial.
-    pub(super) async fn enrol(
+    pub(super) async fn adopt(
         &mut self,
         aws: &Aws,
         status: &FleetStatus,
-        group: &Group,
-        recipes: &Recipes,
-    ) -> Result<(), Trouble> {
+        group: &ScalingGroup,
+        known: &KnownRevisions,
+    ) -> Result<(), AwsError> {
         let members = || group.members.iter().filter_map(|member| Some((member, self.machines.seen.get(&member.id)?)));
         let newest = members().filter_map(|(_, machine)| machine.launch_serial()).max().unwrap_or(0);
         let fresh: Vec<_> =
@@ -39,12 +39,12 @@ impl Ec2 {
             Some(launch) => launch.serial,
             None => status.next_serial.max(newest),
         };
-        let launched = status.ec2.as_ref().and_then(|ec2| recipes.named(ec2.launches.as_ref()?));
+        let launched = status.ec2.as_ref().and_then(|ec2| known.named(ec2.launches.as_ref()?));
         let mut by_payload: BTreeMap<String, Vec<&str>> = BTreeMap::new();
         for (member, machine) in fresh {
-            let recipe =
-                launched.into_iter().chain(recipes.ranked(true)).find(|recipe| serial > 0 && recipe.built(machine));
-            by_payload.entry(recipe.map(Recipe::payload).unwrap_or_default()).or_default().push(&member.id);
+            let revision =
+                launched.into_iter().chain(known.ranked(true)).find(|revision| serial > 0 && revision.built(machine));
+            by_payload.entry(revision.map(Ec2Revision::payload).unwrap_or_default()).or_default().push(&member.id);
         }
         for (payload, ids) in by_payload {
             let tags = [(keys::SERIAL, &*serial.to_string()), (PAYLOAD, &*payload), (COMMAND, deploy::PENDING)];
@@ -54,13 +54,18 @@ impl Ec2 {
     }
 
     /// New instances that the group has replaced for their health, perhaps before they were ever seen.
-    pub(super) fn ghosts(&self, status: &FleetStatus, activities: &Activities, ranked: &[&Recipe]) -> Vec<Instance> {
+    pub(super) fn replaced_by_group(
+        &self,
+        status: &FleetStatus,
+        activities: &Activities,
+        ranked: &[&Ec2Revision],
+    ) -> Vec<Instance> {
         let (Some(run), Some(ec2)) = (status.active_run(), &status.ec2) else { return Vec::new() };
         let ghost = |(id, why): &(String, String)| {
             let machine = self.machines.seen.get(id).filter(|_| !ec2.counted.contains(id))?;
             let revision = match machine.launch_serial() {
                 Some(_) => instances::revision(ranked, machine),
-                None => ranked.iter().find(|recipe| recipe.built(machine))?.revision.clone(),
+                None => ranked.iter().find(|revision| revision.built(machine))?.name.clone(),
             };
             let serial = machine.launch_serial().map_or(run.first_serial, |_| machine.serial());
             let instance = Instance {

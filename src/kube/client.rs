@@ -11,8 +11,8 @@ use tokio::{
 };
 
 use super::{
-    allowance::{Allowance, SPARE_CALLS},
-    line::Line,
+    call_budget::{CallBudget, SPARE_CALLS},
+    turns::Turns,
 };
 use crate::telemetry::Metrics;
 
@@ -73,7 +73,7 @@ struct Shared {
     metrics: Arc<Metrics>,
     permits: Semaphore,
     spare_calls: Semaphore,
-    starts: Line,
+    starts: Turns,
     /// Set by a 429, and obeyed by every caller.
     quiet_until: Mutex<Instant>,
     leads_until: Mutex<Option<Instant>>,
@@ -88,7 +88,7 @@ impl Kubernetes {
                 metrics,
                 permits: Semaphore::new(MOST_IN_FLIGHT),
                 spare_calls: Semaphore::new(SPARE_CALLS),
-                starts: Line::new(1, LONGEST_START),
+                starts: Turns::new(1, LONGEST_START),
                 quiet_until,
                 leads_until,
             }),
@@ -108,13 +108,13 @@ impl Kubernetes {
     }
 
     /// Where rollouts of Pods wait to start.
-    pub(super) fn starts(&self) -> &Line {
+    pub fn starts(&self) -> &Turns {
         &self.shared.starts
     }
 
     /// For a pass that makes calls side by side.
-    pub(super) fn allowance(&self) -> Allowance<'_> {
-        Allowance::new(&self.shared.spare_calls)
+    pub fn call_budget(&self) -> CallBudget<'_> {
+        CallBudget::new(&self.shared.spare_calls)
     }
 
     /// From now on, no call starts after this time. A process that was frozen past its Lease thus wakes up mute.

@@ -13,12 +13,12 @@ use tokio::sync::Semaphore;
 use tokio_util::task::AbortOnDropHandle;
 
 #[derive(Clone)]
-pub struct Line {
+pub struct Turns {
     turns: Arc<Semaphore>,
     longest_turn: Duration,
 }
 
-impl Line {
+impl Turns {
     /// A Fleet that takes longer than `longest_turn` goes on, and holds up the others no more.
     pub fn new(at_once: usize, longest_turn: Duration) -> Self {
         Self { turns: Arc::new(Semaphore::new(at_once)), longest_turn }
@@ -26,25 +26,25 @@ impl Line {
 }
 
 /// One Fleet's place in a line, if it has one.
-pub struct Place {
+pub struct Ticket {
     notify: Arc<dyn Fn() + Send + Sync>,
-    ticket: Option<Ticket>,
+    ticket: Option<Waiting>,
 }
 
-struct Ticket {
+struct Waiting {
     called: Arc<AtomicBool>,
     used: bool,
     _waiting: AbortOnDropHandle<()>,
 }
 
-impl Place {
+impl Ticket {
     /// `notify` is called when the turn has come.
     pub fn new(notify: Arc<dyn Fn() + Send + Sync>) -> Self {
         Self { notify, ticket: None }
     }
 
     /// Whether it is this Fleet's turn. If not, it joins the line or keeps its place.
-    pub fn take_turn(&mut self, line: &Line) -> bool {
+    pub fn take_turn(&mut self, line: &Turns) -> bool {
         let ticket = self.ticket.get_or_insert_with(|| {
             let called = Arc::<AtomicBool>::default();
             let (line, call, notify) = (line.clone(), called.clone(), self.notify.clone());
@@ -54,14 +54,14 @@ impl Place {
                 notify();
                 tokio::time::sleep(line.longest_turn).await;
             });
-            Ticket { called, used: false, _waiting: AbortOnDropHandle::new(waiting) }
+            Waiting { called, used: false, _waiting: AbortOnDropHandle::new(waiting) }
         });
         ticket.used = ticket.called.load(Ordering::Relaxed);
         ticket.used
     }
 
     #[cfg_attr(not(any(test, feature = "aws")), expect(dead_code, reason = "only looks at AWS are put off"))]
-    pub fn is_in_line(&self) -> bool {
+    pub fn is_waiting(&self) -> bool {
         self.ticket.is_some()
     }
 
@@ -84,18 +84,18 @@ mod tests {
 
     #[tokio::test]
     async fn turns_come_in_order_and_one_that_hangs_holds_up_the_next_only_for_a_while() {
-        let (line, (sender, mut called)) = (Line::new(1, Duration::from_millis(50)), unbounded_channel());
+        let (line, (sender, mut called)) = (Turns::new(1, Duration::from_millis(50)), unbounded_channel());
         let mut places = [0, 1, 2, 3].map(|number| {
             let sender = sender.clone();
-            Place::new(Arc::new(move || sender.send(number).unwrap()))
+            Ticket::new(Arc::new(move || sender.send(number).unwrap()))
         });
         assert_eq!(places.each_mut().map(|place| place.take_turn(&line)), [false; 4]);
-        places.iter_mut().for_each(Place::end_turn);
+        places.iter_mut().for_each(Ticket::end_turn);
         assert_eq!(called.recv().await, Some(0));
         assert_eq!(places.each_mut().map(|place| place.take_turn(&line)), [true, false, false, false]);
         places[1].leave();
         places[0].end_turn();
         assert_eq!([called.recv().await, called.recv().await], [Some(2), Some(3)]);
-        assert_eq!(places.map(|place| place.is_in_line()), [false, false, true, true]);
+        assert_eq!(places.map(|place| place.is_waiting()), [false, false, true, true]);
     }
 }

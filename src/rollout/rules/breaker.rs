@@ -1,14 +1,15 @@
 //! What fails a run before its time is up: a refused template, an alarm, and new instances that fail.
 
-use super::{
-    EventKind, Reading, Refusal, Signal,
-    pass::{Pass, Turn},
-    roster::Member,
-    standing::Trial,
+use crate::{
+    api::{Cause, DepartureReason, Gate, Phase, StrategyType},
+    rollout::{
+        EventKind, Reading, Refusal, Signal,
+        instance::{health::Trial, roster::Member},
+        pass::{Planner, Turn},
+    },
 };
-use crate::api::{Cause, DepartureReason, Gate, Phase, StrategyType};
 
-pub fn judge(pass: &mut Pass<'_>) -> Result<(), Turn> {
+pub fn judge(pass: &mut Planner<'_>) -> Result<(), Turn> {
     if let Some(Refusal { message, invalid: true, .. }) = pass.observed.refusals.get(&pass.run().revision) {
         return Err(Turn::Failed(Cause::InvalidTemplate, format!("the template was refused: {message}")));
     }
@@ -23,12 +24,12 @@ pub fn judge(pass: &mut Pass<'_>) -> Result<(), Turn> {
     count_failures(pass)
 }
 
-pub fn alarms_armed(pass: &Pass<'_>) -> bool {
+pub fn alarms_armed(pass: &Planner<'_>) -> bool {
     pass.is_guarded() && pass.run().phase < Phase::Finishing && !pass.spec.health.alarms.is_empty()
 }
 
 /// How many more new instances may fail to report success.
-pub fn signal_allowance(pass: &Pass<'_>) -> u32 {
+pub fn signal_allowance(pass: &Planner<'_>) -> u32 {
     let size = pass.bounds.size;
     let needed = pass.spec.health.signal.as_ref().map_or(0, |signal| signal.min_successful.rounded_up(size));
     size.saturating_sub(needed).saturating_sub(pass.run().unsuccessful_signals)
@@ -43,7 +44,7 @@ struct Casualty {
     updated: bool,
 }
 
-fn casualties(pass: &Pass<'_>, why: impl Fn(&Member<'_>) -> Option<String>) -> Vec<Casualty> {
+fn casualties(pass: &Planner<'_>, why: impl Fn(&Member<'_>) -> Option<String>) -> Vec<Casualty> {
     let judged = pass.roster.iter().enumerate().filter(|(_, member)| member.is_judged() && !member.is_updating());
     let casualty = |(position, member): (usize, &Member<'_>)| {
         let (why, instance) = (why(member)?, &member.instance);
@@ -53,7 +54,7 @@ fn casualties(pass: &Pass<'_>, why: impl Fn(&Member<'_>) -> Option<String>) -> V
     judged.filter_map(casualty).collect()
 }
 
-fn count_signals(pass: &mut Pass<'_>) -> Result<(), Turn> {
+fn count_signals(pass: &mut Planner<'_>) -> Result<(), Turn> {
     if pass.spec.health.signal.is_none() || pass.spec.health.gate == Gate::Time {
         return Ok(());
     }
@@ -70,8 +71,8 @@ fn count_signals(pass: &mut Pass<'_>) -> Result<(), Turn> {
     Ok(())
 }
 
-fn count_failures(pass: &mut Pass<'_>) -> Result<(), Turn> {
-    let mut failed = casualties(pass, |member| member.standing.failure.clone());
+fn count_failures(pass: &mut Planner<'_>) -> Result<(), Turn> {
+    let mut failed = casualties(pass, |member| member.health.failure.clone());
     let run = pass.run();
     if run.strategy == StrategyType::InPlace && run.returning {
         // Just after its update, an instance may still be telling of the revision that failed.
@@ -96,7 +97,7 @@ fn count_failures(pass: &mut Pass<'_>) -> Result<(), Turn> {
 }
 
 /// An instance is counted in the same status as its departure, so it is counted once.
-fn replace(pass: &mut Pass<'_>, failed: &[Casualty]) -> u32 {
+fn replace(pass: &mut Planner<'_>, failed: &[Casualty]) -> u32 {
     let positions: Vec<_> = failed.iter().map(|casualty| casualty.position).collect();
     let recorded = pass.terminate(&positions, DepartureReason::Discarded);
     let counted = failed[..recorded].iter().filter(|casualty| casualty.own);

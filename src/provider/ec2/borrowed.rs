@@ -1,6 +1,6 @@
 //! The group's settings while the operator drives it: what they should be, and what must be given back. No I/O.
 
-use super::{group::Group, recipe::Recipe};
+use super::{group::ScalingGroup, revision::Ec2Revision};
 use crate::api::{Borrowed, Expected, FleetSpec, FleetStatus, Gate, InstanceType, LaunchTemplate, Phase, StrategyType};
 
 /// It would terminate instances of its own choice.
@@ -53,7 +53,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn are_met(&self, group: &Group) -> bool {
+    pub fn are_met(&self, group: &ScalingGroup) -> bool {
         (self.min_size, self.max_size, self.desired) == (group.min_size, group.max_size, group.desired)
             && self.suspend.is_empty()
             && self.resume.is_empty()
@@ -61,9 +61,9 @@ impl Settings {
     }
 }
 
-/// Opens the loan, or brings it up to date with changes that the owner has made since.
-pub fn renew(before: Option<&Borrowed>, group: &Group) -> Borrowed {
-    let mut loan = before.cloned().unwrap_or_else(|| Borrowed {
+/// Opens the borrowed, or brings it up to date with changes that the owner has made since.
+pub fn renew(before: Option<&Borrowed>, group: &ScalingGroup) -> Borrowed {
+    let mut borrowed = before.cloned().unwrap_or_else(|| Borrowed {
         min_size: group.min_size,
         max_size: group.max_size,
         launch_template: group.template.clone(),
@@ -71,31 +71,37 @@ pub fn renew(before: Option<&Borrowed>, group: &Group) -> Borrowed {
         ..Borrowed::default()
     });
     // The operator only ever widens the limits, and says how far first.
-    if !(loan.expected.min_size.unwrap_or(loan.min_size)..=loan.min_size).contains(&group.min_size) {
-        (loan.min_size, loan.expected.min_size) = (group.min_size, None);
+    if !(borrowed.expected.min_size.unwrap_or(borrowed.min_size)..=borrowed.min_size).contains(&group.min_size) {
+        (borrowed.min_size, borrowed.expected.min_size) = (group.min_size, None);
     }
-    if !(loan.max_size..=loan.expected.max_size.unwrap_or(loan.max_size)).contains(&group.max_size) {
-        (loan.max_size, loan.expected.max_size) = (group.max_size, None);
+    if !(borrowed.max_size..=borrowed.expected.max_size.unwrap_or(borrowed.max_size)).contains(&group.max_size) {
+        (borrowed.max_size, borrowed.expected.max_size) = (group.max_size, None);
     }
-    loan
+    borrowed
 }
 
 /// Adds the processes that driving the group needs suspended.
-pub fn suspend_for(loan: &mut Borrowed, spec: &FleetSpec, group: &Group) {
+pub fn suspend_for(borrowed: &mut Borrowed, spec: &FleetSpec, group: &ScalingGroup) {
     let processes: &[&str] = if needs_gate(spec) { &[REBALANCE, REGISTER, CHECK_HEALTH] } else { &[REBALANCE] };
     for process in processes {
-        if !group.has_suspended(process) && !loan.suspends(process) {
-            loan.suspended.push((*process).into());
+        if !group.has_suspended(process) && !borrowed.suspends(process) {
+            borrowed.suspended.push((*process).into());
         }
     }
 }
 
-/// The settings for a run or a scale-in, with so many units to launch and to terminate. Notes them in the loan.
-pub fn driving(loan: &mut Borrowed, group: &Group, requested: u32, terminating: u32, launching: bool) -> Settings {
+/// The settings for a run or a scale-in, with so many units to launch and to terminate. Notes them in the borrowed.
+pub fn driving(
+    borrowed: &mut Borrowed,
+    group: &ScalingGroup,
+    requested: u32,
+    terminating: u32,
+    launching: bool,
+) -> Settings {
     let after_terminating = group.desired.saturating_sub(terminating);
     let mut desired = group.capacity().saturating_sub(terminating) + requested;
     let lightest =
-        group.members.iter().map(super::group::Member::capacity).filter(|units| *units > 0).min().unwrap_or(1);
+        group.members.iter().map(super::group::GroupMember::capacity).filter(|units| *units > 0).min().unwrap_or(1);
     // Lowered under a launch that is not listed yet, the group would terminate an instance of its own choice. And
     // weights may hold it a little over what it was asked for, which is no reason to ask for more.
     if (launching && desired < after_terminating)
@@ -104,35 +110,42 @@ pub fn driving(loan: &mut Borrowed, group: &Group, requested: u32, terminating: 
         desired = after_terminating;
     }
     let (least, most) = (after_terminating.min(desired), group.desired.max(desired));
-    let Expected { min_size, max_size, .. } = loan.expected;
+    let Expected { min_size, max_size, .. } = borrowed.expected;
     let (min_size, max_size) =
-        (min_size.unwrap_or(loan.min_size).min(least), max_size.unwrap_or(loan.max_size).max(most));
-    loan.expected = Expected { least, most, min_size: Some(min_size), max_size: Some(max_size) };
-    let suspend = loan.suspended.iter().filter(|process| !group.has_suspended(process)).cloned().collect();
+        (min_size.unwrap_or(borrowed.min_size).min(least), max_size.unwrap_or(borrowed.max_size).max(most));
+    borrowed.expected = Expected { least, most, min_size: Some(min_size), max_size: Some(max_size) };
+    let suspend = borrowed.suspended.iter().filter(|process| !group.has_suspended(process)).cloned().collect();
     Settings { min_size, max_size, desired, suspend, resume: Vec::new(), template: None }
 }
 
 /// The group's own settings again, at the fleet's size.
-pub fn returning(loan: &mut Borrowed, size: u32, group: &Group) -> Settings {
-    let desired = size.clamp(loan.min_size, loan.max_size.max(loan.min_size));
-    (loan.expected.least, loan.expected.most) = (desired.min(group.desired), desired.max(group.desired));
-    let resume = loan.suspended.iter().filter(|process| group.has_suspended(process)).cloned().collect();
-    Settings { min_size: loan.min_size, max_size: loan.max_size, desired, suspend: Vec::new(), resume, template: None }
+pub fn returning(borrowed: &mut Borrowed, size: u32, group: &ScalingGroup) -> Settings {
+    let desired = size.clamp(borrowed.min_size, borrowed.max_size.max(borrowed.min_size));
+    (borrowed.expected.least, borrowed.expected.most) = (desired.min(group.desired), desired.max(group.desired));
+    let resume = borrowed.suspended.iter().filter(|process| group.has_suspended(process)).cloned().collect();
+    Settings {
+        min_size: borrowed.min_size,
+        max_size: borrowed.max_size,
+        desired,
+        suspend: Vec::new(),
+        resume,
+        template: None,
+    }
 }
 
-/// The change that makes the group launch `recipe` or, without one, what it launched before the loan.
+/// The change that makes the group launch `revision` or, without one, what it launched before the borrowed.
 pub fn template_change(
-    recipe: Option<&Recipe>,
-    loan: &Borrowed,
-    group: &Group,
+    revision: Option<&Ec2Revision>,
+    borrowed: &Borrowed,
+    group: &ScalingGroup,
 ) -> Option<(LaunchTemplate, Vec<InstanceType>)> {
-    let (template, types) = match recipe {
+    let (template, types) = match revision {
         // Types that a failed revision brought go with it.
-        Some(recipe) if recipe.spec.instance_types.is_empty() => {
-            (recipe.spec.launch_template.clone(), loan.instance_types.clone())
+        Some(revision) if revision.spec.instance_types.is_empty() => {
+            (revision.spec.launch_template.clone(), borrowed.instance_types.clone())
         }
-        Some(recipe) => (recipe.spec.launch_template.clone(), recipe.spec.instance_types.clone()),
-        None => (loan.launch_template.clone()?, loan.instance_types.clone()),
+        Some(revision) => (revision.spec.launch_template.clone(), revision.spec.instance_types.clone()),
+        None => (borrowed.launch_template.clone()?, borrowed.instance_types.clone()),
     };
     (group.template.as_ref() != Some(&template) || group.types != types).then_some((template, types))
 }

@@ -1,0 +1,13 @@
+//! Talking to the API server, and what the operator keeps there besides Pods and status.
+
+mod call_budget;
+mod client;
+pub mod revisions;
+pub mod saved_logs;
+mod turns;
+
+pub use self::{
+    call_budget::SPARE_CALLS,
+    client::{Error, Kubernetes, version_of},
+    turns::{Ticket, Turns},
+};

@@ -1,0 +1,4 @@
+//! What each instance is: its role and its health.
+
+pub mod health;
+pub mod roster;
