@@ -33,15 +33,6 @@ impl Fleet {
         Requests::from_annotations(self.annotations())
     }
 
-    /// Whether the next plan may start a rollout, given the revision in spec.
-    pub fn may_start_rollout(&self, revision: &str) -> bool {
-        let (asked, status) = (self.requests(), self.status());
-        let is_new = |asked: Option<String>, handled: &Option<String>| asked.is_some() && asked != *handled;
-        status.rollout.as_ref().is_none_or(|rollout| rollout.run.revision != revision)
-            || is_new(asked.retry, &status.handled.retry)
-            || is_new(asked.refresh, &status.handled.refresh)
-    }
-
     pub fn selector(&self) -> String {
         format!("{}={}", keys::FLEET, self.name_text())
     }

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Amount, Duration, Ec2, FailurePolicy, FleetStatus, Gate, Health, Strategy, StrategyType};
+use super::{Amount, Duration, Ec2, FailurePolicy, FleetStatus, Health, Strategy};
 
 /// What the fleet should be, and how it gets there when that changes.
 #[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -94,15 +94,5 @@ impl FleetSpec {
         spec.health.warmup = spec.health.warmup.or(defaults.warmup);
         spec.health.grace_period = spec.health.grace_period.or(defaults.grace_period);
         spec
-    }
-
-    /// Whether the operator has to decide when a new instance gets traffic, and when it stops getting it.
-    pub fn needs_gate(&self) -> bool {
-        let (strategy, health) = (&self.strategy, &self.health);
-        strategy.kind != StrategyType::Rolling
-            || strategy.drain_time > Duration::ZERO
-            || health.gate == Gate::Time
-            || health.http.is_some()
-            || health.signal.is_some()
     }
 }

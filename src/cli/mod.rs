@@ -16,10 +16,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use self::{
-    connection::{Connection, FleetName},
-    steer::Request,
-};
+use self::connection::{Connection, FleetName};
+use crate::rollout::Request;
 
 /// Replaces a fleet's instances batch by batch, without dropping a request.
 #[derive(Parser)]

@@ -186,7 +186,7 @@ impl<P: Provider> Pass<'_, P> {
     async fn report(&mut self, obstacle: Obstacle) -> Result<(), Error> {
         let fleet = self.memory.fleet(self.cached);
         let (status, event) =
-            rollout::barred(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, clock::now());
+            rollout::obstructed(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, clock::now());
         if status == *fleet.status() { Ok(()) } else { self.store(status, &[event]).await }
     }
 }

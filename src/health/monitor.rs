@@ -15,7 +15,7 @@ use super::{Server, probe, promql};
 use crate::{
     api::{Alarm, Fleet, Health, Metric, PrometheusAlarm, clip},
     clock,
-    rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak},
+    rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak, may_start_rollout},
 };
 
 // For each Fleet.
@@ -89,7 +89,7 @@ impl Monitor {
         let Some(setting) = &self.setting else { return };
         if setting.health != fleet.spec.health {
             self.stop();
-        } else if fleet.may_start_rollout(&observed.revision) {
+        } else if may_start_rollout(fleet, &observed.revision) {
             self.alarms.clear();
         }
         for instance in &mut observed.instances {

@@ -1,134 +1,104 @@
-//! The actions and checks that follow from the status just made.
+//! The actions and checks that follow from the decisions. Nothing is decided here that status does not record.
 
 use std::collections::{HashMap, HashSet};
 
 use super::{
-    Action, Admission, Check, Life,
-    instance::{
-        health::Trial,
-        roster::{Member, Role, is_abandoned},
+    instance::{health::Trial, member::Member},
+    observation::Admission,
+    output::{Action, Check},
+    rules::{
+        admission,
+        drain::{self, Drain},
+        exposure,
     },
-    pass::Planner,
-    strategy,
+    situation::Situation,
+    wake::Wake,
 };
-use crate::api::{Duration, Gate, SavedLogs};
+use crate::api::{Duration, Launch, SavedLogs};
 
 /// A rollback waits this long at most for logs to be saved.
 const PATIENCE_FOR_LOGS: Duration = Duration::minutes(1);
 
-pub fn actions(pass: &mut Planner<'_>) -> Vec<Action> {
-    let mut actions = admissions(pass);
-    actions.extend(set_aside(pass));
-    let held = logs(pass, &mut actions);
-    for launch in pass.status.launching.clone() {
-        if may_try(pass, &launch.revision) {
-            actions.push(Action::Launch(launch));
-        }
+pub fn of(fleet: Situation<'_>, wake: &mut Wake) -> Vec<Action> {
+    let mut actions = Vec::from_iter(point_group(fleet));
+    if fleet.observed.obstacle.is_some() {
+        return actions;
     }
-    departures(pass, &held, &mut actions);
+    let id = |member: &Member<'_>| member.instance.id.clone();
+    actions.extend(admission::to_admit(fleet).into_iter().map(id).map(Action::Admit));
+    actions.extend(admission::to_set_aside(fleet).into_iter().map(id).map(Action::Withdraw));
+    let unsaved = logs(fleet, wake, &mut actions);
+    // A group launches one revision at a time, so the launches of the next wait.
+    let in_turn = |launch: &&Launch| fleet.observed.group.is_none() || launch.revision == fleet.launching[0].revision;
+    let due = fleet.launching.iter().take_while(in_turn).filter(|launch| may_try(fleet, wake, launch));
+    actions.extend(due.cloned().map(Action::Launch));
+    departures(fleet, wake, &unsaved, &mut actions);
+    actions.sort_by_key(Action::stage);
     actions
 }
 
-fn may_try(pass: &mut Planner<'_>, revision: &str) -> bool {
-    pass.observed.refusals.get(revision).is_none_or(|refusal| pass.reached(refusal.retry_at))
+/// Tells a group which revision to launch, when that changes.
+fn point_group(fleet: Situation<'_>) -> Option<Action> {
+    let told = &fleet.observed.group.as_ref()?.launches;
+    let revision = exposure::revision_to_launch(fleet).cloned().unwrap_or_default();
+    let changed = told.as_ref() != Some(&revision);
+    let started_at = fleet.run().is_active().then_some(fleet.run().started_at);
+    let due = if started_at.is_some() || !fleet.leaving.is_empty() {
+        // Each run says it again, even past an obstacle: that is how an abort undoes someone else's change.
+        changed || started_at != fleet.stored.active_run().map(|run| run.started_at)
+    } else {
+        changed && fleet.observed.obstacle.is_none()
+    };
+    due.then_some(Action::LaunchFrom(revision))
 }
 
-/// Withdraw, drain, and only then stop.
-fn departures(pass: &mut Planner<'_>, held: &HashSet<String>, actions: &mut Vec<Action>) {
-    let instances: HashMap<&str, _> =
-        pass.observed.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
-    for departure in pass.status.leaving.clone() {
+/// A revision that the platform has refused is tried again only after a while.
+fn may_try(fleet: Situation<'_>, wake: &mut Wake, launch: &Launch) -> bool {
+    fleet.observed.refusals.get(&launch.revision).is_none_or(|refusal| wake.reached(refusal.retry_at, fleet.now))
+}
+
+fn departures(fleet: Situation<'_>, wake: &mut Wake, unsaved: &HashSet<&String>, actions: &mut Vec<Action>) {
+    let instances: HashMap<&str, _> = fleet.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
+    for departure in fleet.leaving {
         let Some(instance) = instances.get(departure.instance.as_str()) else { continue };
-        let drained = match instance.admission {
-            _ if instance.life == Life::Dead => true,
-            Admission::Automatic | Admission::Never => true,
-            Admission::Admitted if instance.is_untouched() && departure.update.is_none() => true,
-            Admission::Admitted => {
-                actions.push(Action::Withdraw(departure.instance));
-                continue;
-            }
-            Admission::Withdrawn { since } => {
-                instance.serving_since.is_none() && pass.reached(since + pass.spec.strategy.drain_time)
-            }
-        };
-        match departure.update {
-            Some(update) if drained && may_try(pass, &update.revision) => {
-                actions.push(Action::Update(departure.instance, update));
-            }
-            None if drained && !held.contains(&departure.instance) => {
-                actions.push(Action::Terminate(departure.instance));
-            }
+        let id = departure.instance.clone();
+        match (drain::of(&fleet.spec, instance, departure), &departure.update) {
+            (Drain::Withdraw, _) => actions.push(Action::Withdraw(id)),
+            (Drain::AwaitPlatform, _) => {}
+            (Drain::Until(time), _) if !wake.reached(time, fleet.now) => {}
+            (_, Some(update)) if may_try(fleet, wake, update) => actions.push(Action::Update(id, update.clone())),
+            (_, None) if !unsaved.contains(&id) => actions.push(Action::Terminate(id)),
             _ => {}
         }
     }
 }
 
-fn is_parked(pass: &Planner<'_>, member: &Member<'_>) -> bool {
-    member.role == Role::Old && pass.run().is_active() && strategy::of(pass.run()).parks_old(pass.run())
-}
-
-fn admissions(pass: &Planner<'_>) -> Vec<Action> {
-    let run = pass.run();
-    let held = run.is_active() && strategy::of(run).holds_new(run);
-    let in_service = |member: &Member<'_>| {
-        member.stays() && !member.is_updating() && member.instance.admission == Admission::Admitted
-    };
-    let arriving = pass.roster.count(|member| in_service(member) && member.instance.is_idle());
-    let mut lacking = pass.bounds.size.saturating_sub(pass.roster.healthy() + arriving);
-    let mut actions = Vec::new();
-    for member in pass.roster.iter().filter(|member| member.stays() && member.health.admissible) {
-        let admit = match member.instance.admission {
-            Admission::Automatic | Admission::Admitted => false,
-            _ if is_parked(pass, member) || is_abandoned(pass, &member.instance) || (held && member.current) => false,
-            Admission::Never => true,
-            Admission::Withdrawn { .. } if member.current && !pass.rollout.left_as_is => true,
-            Admission::Withdrawn { .. } => {
-                let needed = lacking > 0 || member.role == Role::Spare;
-                lacking = lacking.saturating_sub(member.instance.units());
-                needed
-            }
-        };
-        actions.extend(admit.then(|| Action::Admit(member.instance.id.clone())));
-    }
-    actions
-}
-
-/// Takes out of service the instances that stay, once the others hold the floor.
-fn set_aside(pass: &Planner<'_>) -> Vec<Action> {
-    let aside = |member: &Member<'_>| member.role == Role::Standby || is_parked(pass, member);
-    let floor_holds = pass.roster.count(|member| member.is_healthy() && !aside(member)) >= pass.bounds.floor;
-    let admitted =
-        pass.roster.iter().filter(|member| aside(member) && member.instance.admission == Admission::Admitted);
-    let spared = admitted.filter(|member| floor_holds || !member.instance.is_ready());
-    spared.map(|member| Action::Withdraw(member.instance.id.clone())).collect()
-}
-
-/// Returns the instances that must not be terminated yet.
-fn logs(pass: &mut Planner<'_>, actions: &mut Vec<Action>) -> HashSet<String> {
-    let mut held = HashSet::new();
-    for SavedLogs { rollout, instances, secret, expires_at } in pass.status.saved_logs.clone() {
-        let failed_at = pass.rollout.run.finished_at.filter(|_| pass.rollout.id == rollout);
-        if pass.reached(expires_at) {
-            actions.push(Action::DeleteLogs { rollout });
-        } else if secret.is_none() && failed_at.is_some_and(|at| !pass.reached(at + PATIENCE_FOR_LOGS)) {
-            held.extend(instances.iter().cloned());
-            actions.push(Action::SaveLogs { rollout, instances });
+/// Returns the instances whose logs are yet to be saved, and which must not be terminated before then.
+fn logs<'a>(fleet: Situation<'a>, wake: &mut Wake, actions: &mut Vec<Action>) -> HashSet<&'a String> {
+    let (mut unsaved, present) = (HashSet::new(), &fleet.progress.rollout);
+    for SavedLogs { rollout, instances, secret, expires_at } in &fleet.progress.saved_logs {
+        let failed_at = if present.id == *rollout { present.run.finished_at } else { None };
+        if wake.reached(*expires_at, fleet.now) {
+            actions.push(Action::DeleteLogs { rollout: *rollout });
+        } else if secret.is_none() && failed_at.is_some_and(|at| !wake.reached(at + PATIENCE_FOR_LOGS, fleet.now)) {
+            unsaved.extend(instances);
+            actions.push(Action::SaveLogs { rollout: *rollout, instances: instances.clone() });
         }
     }
-    held
+    unsaved
 }
 
-pub fn checks(pass: &Planner<'_>) -> Vec<Check> {
-    let health = &pass.spec.health;
+/// The probes and queries that should be running.
+pub fn checks(fleet: Situation<'_>) -> Vec<Check> {
     let check = |member: &Member<'_>| {
-        let (instance, on_trial) = (&member.instance, member.trial != Trial::None);
-        let entering = instance.admission == Admission::Never && !is_abandoned(pass, instance);
-        let probe = health.http.is_some() && (on_trial || entering);
-        let metrics = !health.metrics.is_empty() && on_trial && instance.serves();
-        let awaited =
-            member.health.pending.is_some() || (metrics && instance.metrics.passes < health.consecutive_checks);
+        let instance = &member.instance;
+        let on_trial = member.trial != Trial::None;
+        let entering = instance.admission == Admission::Never && !member.abandoned;
+        let probe = fleet.gate.probe && (on_trial || entering);
+        let metrics = fleet.gate.metrics && on_trial && instance.serves();
+        let ungraded = metrics && instance.metrics.passes < fleet.spec.health.consecutive_checks;
+        let awaited = member.health.pending.is_some() || ungraded;
         (probe || metrics).then(|| Check { instance: instance.id.clone(), probe, metrics, awaited })
     };
-    let checkable = |member: &&Member<'_>| health.gate == Gate::Health && member.stays() && member.instance.is_ready();
-    pass.roster.iter().filter(checkable).filter_map(check).collect()
+    fleet.members.iter().filter(|member| member.stays() && member.instance.is_ready()).filter_map(check).collect()
 }

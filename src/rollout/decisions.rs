@@ -1,169 +1,253 @@
-//! The launches and departures in status: decided in one pass, carried out once stored, and struck off once seen.
+//! The only writer of launches and departures.
+//!
+//! Each is decided in one pass, carried out once it is stored in status, and struck off once it is seen to have
+//! happened. The fields here are private, and every way to add one goes through the rules.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::{
+    cell::OnceCell,
+    collections::{HashMap, HashSet},
+};
 
 use super::{
-    Life, LogState,
-    instance::roster::{Member, Role},
-    pass::Planner,
-    run::phases,
+    facts::Facts,
+    instance::{member::Role, roster::Roster},
+    observation::Life,
+    progress::Progress,
+    proposal::{Among, Proposal},
+    rules::{
+        ceiling, floor,
+        limits::Limits,
+        reprieve,
+        victims::{self, Fit},
+    },
+    situation::Situation,
 };
-use crate::api::{Departure, DepartureReason, Launch};
+use crate::api::{Clock, Departure, DepartureReason, FleetStatus, Launch};
 
 // These keep status small however large the fleet. What does not fit is decided in a later pass.
 const MOST_LAUNCHES: usize = 500;
 const MOST_DEPARTURES: usize = 1000;
 
-pub fn settle(pass: &mut Planner<'_>) {
-    let (observed, status) = (pass.observed, &mut pass.status);
-    // Status may have been lost, as in a restore from backup, while the instances were not.
-    let highest = observed.instances.iter().map(|instance| instance.serial).max().unwrap_or(0);
-    status.next_serial = status.next_serial.max(highest.saturating_add(1));
-
-    let seen: HashSet<u64> = observed.instances.iter().map(|instance| instance.launch_serial).collect();
-    status
-        .launching
-        .retain(|launch| !seen.contains(&launch.serial) && !observed.taken_serials.contains(&launch.serial));
-
-    let instances: HashMap<&str, _> =
-        observed.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
-    status.leaving.retain(|departure| {
-        instances.get(departure.instance.as_str()).is_some_and(|instance| {
-            let can_update = |update: &Launch| instance.serial < update.serial && instance.life != Life::Dead;
-            instance.life != Life::Stopping && departure.update.as_ref().is_none_or(can_update)
-        })
-    });
-
-    status.saved_logs.retain_mut(|logs| match observed.logs.get(&logs.rollout) {
-        Some(LogState::SavedIn(secret)) => {
-            logs.secret = Some(secret.clone());
-            true
-        }
-        Some(LogState::Deleted) => false,
-        None => true,
-    });
+pub struct Decisions<'a> {
+    facts: &'a Facts<'a>,
+    progress: Progress,
+    launching: Vec<Launch>,
+    leaving: Vec<Departure>,
+    next_serial: u64,
+    /// Dropped at every change to the fields above, and made again when it is next read, so it is never stale.
+    roster: OnceCell<Roster<'a>>,
 }
 
-/// Takes back the launches and updates that were decided for a larger fleet, or before a checkpoint was added.
-pub fn take_back_excess(pass: &mut Planner<'_>) {
-    let before = (pass.status.launching.len(), pass.status.leaving.len());
-    let held = pass.run().is_active()
-        && phases::checkpoints_ahead(pass).next().is_some()
-        && !pass.is_stable(&pass.run().revision);
-    if held {
-        let revision = pass.run().revision.clone();
-        let mut over_share = pass.count(Role::New).saturating_sub(phases::cap(pass));
-        // An instance that the share has part of stays in it: one that is taken back would only be chosen again.
-        let mut keep = |launch: &Launch, units: u32| {
-            let excess = over_share >= units.max(1) && launch.revision == revision;
-            over_share -= if excess { units } else { 0 };
-            !excess
+impl<'a> Decisions<'a> {
+    /// Those in the stored status that have yet to happen.
+    pub fn new(facts: &'a Facts<'a>) -> Self {
+        let (stored, observed) = (facts.stored, facts.observed);
+        let launched: HashSet<u64> = observed.instances.iter().map(|instance| instance.launch_serial).collect();
+        let is_awaited =
+            |launch: &&Launch| !launched.contains(&launch.serial) && !observed.taken_serials.contains(&launch.serial);
+        let instances: HashMap<&str, _> =
+            observed.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
+        let is_open = |departure: &&Departure| {
+            instances.get(departure.instance.as_str()).is_some_and(|instance| {
+                let can_update = |update: &Launch| instance.serial < update.serial && instance.life != Life::Dead;
+                instance.life != Life::Stopping && departure.update.as_ref().is_none_or(can_update)
+            })
         };
-        let units =
-            |id: &str| pass.seen.iter().find(|instance| instance.id == id).map_or(1, |instance| instance.units());
-        pass.status.launching.retain(|launch| keep(launch, 1));
-        pass.status.leaving.retain(|departure| {
-            departure.update.as_ref().is_none_or(|update| keep(update, units(&departure.instance)))
-        });
-    }
-    let seen = pass.roster.count(|member| member.role != Role::Standby && member.instance.life != Life::Requested);
-    let lengths: Vec<_> = (1..=pass.status.launching.len()).collect();
-    let fitting = lengths.partition_point(|length| {
-        seen + pass.may_bring(&pass.status.launching[..*length], None) <= pass.bounds.ceiling
-    });
-    pass.status.launching.truncate(fitting);
-    if before != (pass.status.launching.len(), pass.status.leaving.len()) {
-        pass.reclassify();
-    }
-}
-
-impl<'a> Planner<'a> {
-    /// How many more units could be launched if only these existed.
-    pub fn room_beside(&self, which: impl Fn(&Member<'a>) -> bool) -> u32 {
-        self.room_for(self.target(), which)
-    }
-
-    fn room_for(&self, revision: &str, which: impl Fn(&Member<'a>) -> bool) -> u32 {
-        let requested =
-            self.roster.count(|member| member.instance.life == Life::Requested && member.instance.revision == revision);
-        let seen = self.roster.count(|member| which(member) && member.instance.life != Life::Requested);
-        let taken = seen + self.may_bring(&self.status.launching, Some(revision));
-        self.observed.weights_of(revision).fitting(self.bounds.ceiling.saturating_sub(taken)).saturating_sub(requested)
-    }
-
-    /// The most units that these launches can bring, without those of the revision `except`.
-    fn may_bring(&self, launches: &[Launch], except: Option<&str>) -> u32 {
-        let mut asked: BTreeMap<&str, u32> = BTreeMap::new();
-        for launch in launches.iter().filter(|launch| Some(launch.revision.as_str()) != except) {
-            *asked.entry(&launch.revision).or_default() += 1;
-        }
-        asked.into_iter().map(|(revision, units)| self.observed.weights_of(revision).at_most(units)).sum()
-    }
-
-    /// Launches as many as the ceiling allows.
-    pub fn launch(&mut self, revision: &str, wanted: u32) {
-        let count = (wanted.min(self.room_for(revision, |member| member.role != Role::Standby)) as usize)
-            .min(MOST_LAUNCHES.saturating_sub(self.status.launching.len()));
-        for _ in 0..count {
-            let launch = self.number(revision);
-            self.status.launching.push(launch);
-        }
-        if count > 0 {
-            self.reclassify();
+        // Status may have been lost, as in a restore from backup, while the instances were not.
+        let highest = observed.instances.iter().map(|instance| instance.serial).max().unwrap_or(0);
+        Self {
+            facts,
+            progress: Progress::of(stored),
+            launching: stored.launching.iter().filter(is_awaited).cloned().collect(),
+            leaving: stored.leaving.iter().filter(is_open).cloned().collect(),
+            next_serial: stored.next_serial.max(highest.saturating_add(1)),
+            roster: OnceCell::new(),
         }
     }
 
-    pub fn launch_new(&mut self, wanted: u32) {
-        self.launch(&self.run().revision.clone(), wanted);
+    pub fn write_to(self, status: &mut FleetStatus) {
+        self.progress.write_to(status);
+        status.launching = self.launching;
+        status.leaving = self.leaving;
+        status.next_serial = self.next_serial;
     }
 
-    pub fn launch_stable(&mut self, wanted: u32) {
-        if let Some(stable) = self.status.stable_revision.clone() {
-            self.launch(&stable, wanted);
-        }
+    pub fn situation(&self) -> Situation<'_> {
+        let Self { facts, progress, launching, leaving, .. } = self;
+        let roster = self.roster.get_or_init(|| Roster::classify(facts, progress, launching, leaving));
+        Situation { facts, progress, launching, leaving, members: roster.members() }
     }
 
-    /// `members` are positions in the roster. Returns how many there was room to record.
-    pub fn terminate(&mut self, members: &[usize], reason: DepartureReason) -> usize {
-        self.record(members, |_, instance| Departure { instance, reason, update: None })
+    pub fn facts(&self) -> &'a Facts<'a> {
+        self.facts
     }
 
-    pub fn update(&mut self, members: &[usize]) {
-        let revision = self.run().revision.clone();
-        self.record(members, |pass, instance| Departure {
-            instance,
-            reason: DepartureReason::Replaced,
-            update: Some(pass.number(&revision)),
-        });
+    pub fn progress(&self) -> &Progress {
+        &self.progress
     }
 
-    /// Takes back what was decided for a run that is over, and has yet to happen.
-    pub fn forget_unstarted(&mut self) {
-        self.status.launching.clear();
-        self.status.leaving.retain(|departure| departure.update.is_none());
+    pub fn progress_mut(&mut self) -> &mut Progress {
+        self.roster.take();
+        &mut self.progress
     }
 
-    fn record(&mut self, members: &[usize], departure: impl Fn(&mut Self, String) -> Departure) -> usize {
-        let members = &members[..members.len().min(MOST_DEPARTURES.saturating_sub(self.status.leaving.len()))];
-        for &position in members {
-            let instance = &self.roster.members[position].instance;
-            if instance.life == Life::Requested {
-                let serial = instance.serial;
-                self.status.launching.retain(|launch| launch.serial != serial);
-            } else {
-                let departure = departure(self, instance.id.clone());
-                self.status.leaving.push(departure);
+    /// No instance's role or health depends on the clock, so the roster stays.
+    pub fn clock_mut(&mut self) -> &mut Clock {
+        &mut self.progress.run_mut().clock
+    }
+
+    /// Every instance so far has a lower serial than this.
+    pub fn next_serial(&self) -> u64 {
+        self.next_serial
+    }
+
+    /// Records as much of the proposal as the floor, the ceiling and the holds allow.
+    pub fn consider(&mut self, proposal: Proposal) {
+        match proposal {
+            Proposal::Launch { new, stable } => {
+                self.launch(Some(self.progress.run().revision.clone()), self.new_allowed(new));
+                self.launch(self.progress.stable_revision.clone(), stable);
+            }
+            Proposal::Retire { units, among } => self.retire(units, Fit::Within, among),
+            Proposal::MakeRoom { units, fit, among } => self.retire(self.replacements_allowed(units), fit, among),
+            Proposal::Update { units, among } => {
+                let chosen = self.choose(self.new_allowed(self.replacements_allowed(units)), Fit::AtLeast, among);
+                self.record_departures(&chosen, DepartureReason::Replaced, true);
             }
         }
-        if !members.is_empty() {
-            self.reclassify();
+    }
+
+    /// Terminates instances that are of no use whatever happens next. `positions` are in the present situation's
+    /// `members`. Returns the positions of those that are recorded as leaving.
+    pub fn discard(&mut self, mut positions: Vec<usize>) -> Vec<usize> {
+        let fleet = self.situation();
+        positions.retain(|position| {
+            let member = &fleet.members[*position];
+            !member.is_departing() && floor::may_discard(fleet, member)
+        });
+        positions.truncate(self.record_departures(&positions, DepartureReason::Discarded, false));
+        positions
+    }
+
+    /// Takes back the departures that the fleet can no longer afford or no longer wants.
+    pub fn reprieve(&mut self) {
+        if !self.leaving.is_empty() {
+            let staying = reprieve::choose(self.situation());
+            self.keep(|_| true, |departure| !staying.contains(&departure.instance));
         }
-        members.len()
+    }
+
+    /// Takes back the launches and updates that were decided for a larger fleet, or before a hold began.
+    pub fn take_back_excess(&mut self) {
+        if self.launching.is_empty() && self.leaving.is_empty() {
+            return;
+        }
+        let unearned = self.unearned_serials();
+        let is_earned = |launch: &Launch| !unearned.contains(&launch.serial);
+        self.keep(is_earned, |departure| departure.update.as_ref().is_none_or(is_earned));
+        if let Some(first_over) = self.launching.get(ceiling::launches_that_fit(self.situation())) {
+            let serial = first_over.serial;
+            self.keep(|launch| launch.serial < serial, |_| true);
+        }
+    }
+
+    /// Takes back the launches and updates of a run that is over. Terminations go on.
+    pub fn take_back_unstarted(&mut self) {
+        self.keep(|_| false, |departure| departure.update.is_none());
+    }
+
+    /// How many of `wanted` more units may get the run's revision. A run that has ended gives it to none.
+    fn new_allowed(&self, wanted: u32) -> u32 {
+        if wanted == 0 || !self.progress.run().is_active() {
+            return 0;
+        }
+        let fleet = self.situation();
+        Limits::of(fleet).most_new.map_or(wanted, |most| wanted.min(most.saturating_sub(fleet.count(Role::New))))
+    }
+
+    fn replacements_allowed(&self, wanted: u32) -> u32 {
+        if wanted > 0 && Limits::of(self.situation()).may_replace { wanted } else { 0 }
+    }
+
+    /// The serials of the launches and updates that would give the run's revision more than a hold allows.
+    fn unearned_serials(&self) -> HashSet<u64> {
+        let fleet = self.situation();
+        let revision = &fleet.run().revision;
+        let mut unearned = HashSet::new();
+        // In a refresh every launch has the run's revision, so taking one back would only leave a slot empty.
+        let most = if fleet.progress.is_stable(revision) { None } else { Limits::of(fleet).most_new };
+        let mut excess = most.map_or(0, |most| fleet.count(Role::New).saturating_sub(most));
+        if excess == 0 {
+            return unearned;
+        }
+        let units: HashMap<&str, u32> =
+            fleet.instances.iter().map(|instance| (instance.id.as_str(), instance.units())).collect();
+        let launches = self.launching.iter().map(|launch| (launch, 1));
+        let updates = (self.leaving.iter())
+            .filter_map(|departure| Some((departure.update.as_ref()?, *units.get(departure.instance.as_str())?)));
+        for (launch, units) in launches.chain(updates).filter(|(launch, _)| launch.revision == *revision) {
+            // A heavy instance that is only partly over the limit stays: taken back, it would be chosen again.
+            if excess >= units.max(1) {
+                excess -= units;
+                unearned.insert(launch.serial);
+            }
+        }
+        unearned
+    }
+
+    fn launch(&mut self, revision: Option<String>, wanted: u32) {
+        let (Some(revision), 1..) = (revision, wanted) else { return };
+        let room = ceiling::room(self.situation(), &revision);
+        for _ in 0..(wanted.min(room) as usize).min(MOST_LAUNCHES.saturating_sub(self.launching.len())) {
+            let launch = self.number(&revision);
+            self.launching.push(launch);
+            self.roster.take();
+        }
+    }
+
+    fn choose(&self, units: u32, fit: Fit, among: Among) -> Vec<usize> {
+        let fleet = self.situation();
+        victims::choose(fleet, units, fit, |member| among(fleet, member))
+    }
+
+    fn retire(&mut self, units: u32, fit: Fit, among: Among) {
+        let chosen = self.choose(units, fit, among);
+        self.record_departures(&chosen, DepartureReason::Replaced, false);
+    }
+
+    /// An instance that is only requested has its launch taken back instead. Returns how many there was room for.
+    fn record_departures(&mut self, positions: &[usize], reason: DepartureReason, in_place: bool) -> usize {
+        let members = self.situation().members;
+        let chosen: Vec<_> = (positions.iter())
+            .take(MOST_DEPARTURES.saturating_sub(self.leaving.len()))
+            .map(|position| &members[*position])
+            .map(|member| (member.is_requested().then_some(member.instance.serial), member.instance.id.clone()))
+            .collect();
+        let (count, revision) = (chosen.len(), self.progress.run().revision.clone());
+        for (requested, instance) in chosen {
+            if let Some(serial) = requested {
+                self.launching.retain(|launch| launch.serial != serial);
+            } else {
+                let update = in_place.then(|| self.number(&revision));
+                self.leaving.push(Departure { instance, reason, update });
+            }
+            self.roster.take();
+        }
+        count
+    }
+
+    fn keep(&mut self, launch: impl FnMut(&Launch) -> bool, departure: impl FnMut(&Departure) -> bool) {
+        let before = self.launching.len() + self.leaving.len();
+        self.launching.retain(launch);
+        self.leaving.retain(departure);
+        if self.launching.len() + self.leaving.len() < before {
+            self.roster.take();
+        }
     }
 
     fn number(&mut self, revision: &str) -> Launch {
-        let serial = self.status.next_serial;
-        self.status.next_serial = serial.saturating_add(1);
+        let serial = self.next_serial;
+        self.next_serial = serial.saturating_add(1);
         Launch { serial, revision: revision.to_owned() }
     }
 }

@@ -2,83 +2,58 @@
 //!
 //! It does no I/O, reads no clock, and knows instances rather than Pods. The caller must store `Plan::status`
 //! before it carries out `Plan::actions`; every action follows from that status and is harmless to repeat.
+//!
+//! Its files form no circle of imports: each group of modules below uses only its own and those above it.
 
-mod actions;
-mod decisions;
-mod instance;
+// What goes in and what comes out.
 mod observation;
 mod output;
-mod pass;
 mod readings;
-mod report;
-mod rules;
-mod run;
-mod strategy;
-mod wait;
 mod wake;
 
-use jiff::Timestamp;
+// What a pass knows, and how far the rollout has got.
+mod facts;
+mod policy;
+mod progress;
 
+// What each instance is. These only read.
+mod instance;
+mod situation;
+mod wait;
+
+// What is allowed, what a strategy would like, and what is decided.
+mod decisions;
+mod proposal;
+mod rules;
+mod strategy;
+
+// What happens to the run, and what follows from it.
+mod actions;
+mod report;
+mod run;
+
+use self::{facts::Facts, run::planner::Planner};
 pub use self::{
-    observation::{Admission, Instance, Life, LogState, Observation, Obstacle, Refusal, Signal, Sizing},
-    output::{Action, Check, Event, EventKind, Plan},
+    facts::Input,
+    observation::{
+        Admission, GroupState, Instance, Life, LogState, Observation, Obstacle, Refusal, Signal, Sizing, Weights,
+    },
+    output::{Action, Check, Event, EventKind, Plan, Stage},
+    policy::gate::{GatePolicy, needs_gate},
     readings::{AlarmReading, Reading, Streak},
-    report::barred,
-    rules::limits::{Bounds, Weights},
+    report::obstructed,
+    rules::{
+        exposure::checkpoint_reached,
+        limits::Bounds,
+        requests::{Refused, Request, may_start_rollout, wants_to_stop},
+    },
 };
-use self::{
-    pass::{Planner, Turn},
-    rules::{breaker, floor, timeouts},
-    run::{lifecycle, phases, requests, scaling},
-    wait::Wait,
-};
-use crate::api::{Defaults, FleetSpec, FleetStatus, Requests};
-
-#[derive(Clone, Copy)]
-pub struct Input<'a> {
-    pub spec: &'a FleetSpec,
-    pub generation: i64,
-    pub requests: &'a Requests,
-    pub status: &'a FleetStatus,
-    pub observed: &'a Observation,
-    pub now: Timestamp,
-}
 
 pub fn plan(input: Input<'_>) -> Plan {
-    let spec =
-        (input.observed.defaults != Defaults::default()).then(|| input.spec.with_defaults(input.observed.defaults));
-    let mut pass = Planner::new(Input { spec: spec.as_ref().unwrap_or(input.spec), ..input });
-    decisions::settle(&mut pass);
-    lifecycle::follow_spec(&mut pass);
-    requests::handle(&mut pass);
-    let wait = loop {
-        pass.reclassify();
-        decisions::take_back_excess(&mut pass);
-        let outcome = match (&input.observed.obstacle, pass.run().is_active()) {
-            (Some(obstacle), _) => Ok(timeouts::stand_still(&mut pass, obstacle)),
-            (None, true) => step(&mut pass),
-            (None, false) => Ok(scaling::tend(&mut pass)),
-        };
-        match outcome {
-            Ok(wait) => break wait,
-            Err(Turn::Again) => {}
-            Err(Turn::Completed) => lifecycle::complete(&mut pass),
-            Err(Turn::Failed(cause, message)) => lifecycle::fail(&mut pass, cause, &message),
-        }
-    };
-    let actions = if input.observed.obstacle.is_some() { Vec::new() } else { actions::actions(&mut pass) };
-    report::finish(pass, &wait, actions)
-}
-
-/// Takes the active run as far as it can go now.
-fn step(pass: &mut Planner<'_>) -> Result<Wait, Turn> {
-    strategy::reconsider(pass)?;
-    breaker::judge(pass)?;
-    scaling::clear_out(pass);
-    floor::reprieve(pass);
-    let hold = phases::advance(pass)?;
-    strategy::of(pass.run()).shape(pass);
-    let wait = hold.unwrap_or_else(|| Wait::for_instances(pass));
-    timeouts::tick(pass, &wait)?;
-    Ok(wait)
+    let facts = Facts::new(input);
+    let mut planner = Planner::new(&facts);
+    let wait = run::decide(&mut planner);
+    let Planner { decisions, events, mut wake } = planner;
+    let actions = actions::of(decisions.situation(), &mut wake);
+    report::finish(decisions, &wait, actions, events, wake)
 }

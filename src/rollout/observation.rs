@@ -7,7 +7,7 @@ use std::{
 
 use jiff::Timestamp;
 
-use super::{AlarmReading, Streak, Weights};
+use super::readings::{AlarmReading, Streak};
 use crate::api::{Defaults, InstanceSummary};
 
 /// Must include the effect of every action that was carried out: the planner cannot tell a stale view.
@@ -22,6 +22,8 @@ pub struct Observation {
     pub sizing: Sizing,
     /// By revision. Without an entry, each instance of a revision is one unit.
     pub weights: BTreeMap<String, Weights>,
+    /// `None` for Pods.
+    pub group: Option<GroupState>,
     pub defaults: Defaults,
     /// While there is one, nothing is launched, withdrawn or terminated.
     pub obstacle: Option<Obstacle>,
@@ -41,13 +43,30 @@ pub struct Observation {
     pub watching_since: Timestamp,
 }
 
+/// A platform that also launches instances by itself, as an Auto Scaling group does.
+#[derive(Clone, Debug, Default)]
+pub struct GroupState {
+    /// The revision of the last `Action::LaunchFrom`.
+    pub launches: Option<String>,
+    /// The zones that it would even out by itself once the rollout is over. Empty if it would not.
+    pub rebalances: Vec<String>,
+}
+
+/// The capacity units that the instances of a revision may have. An instance is one unit unless it has a weight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Weights {
+    /// The greatest number that divides each of them.
+    pub step: u32,
+    pub heaviest: u32,
+}
+
 /// Who keeps the fleet at its size while no run is active.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(not(feature = "aws"), allow(dead_code, reason = "only an Auto Scaling group has a size of its own"))]
 pub enum Sizing {
     #[default]
     Operator,
-    /// The operator does, and must give back any surplus even after a failure that is left as it is.
+    /// The operator does, on behalf of a group. A group has no place for a surplus, so none is left after a failure.
     Borrowed,
     Platform,
 }
@@ -66,6 +85,8 @@ pub struct Obstacle {
 pub struct Instance {
     pub id: String,
     pub revision: String,
+    /// Other revisions that it matches just as well, as when two lists of instance types both have its type.
+    pub also_matches: Vec<String>,
     /// The serial of its launch or, if it has had one, of its last update in place.
     pub serial: u64,
     pub launch_serial: u64,
@@ -152,6 +173,39 @@ pub enum LogState {
     Deleted,
 }
 
+impl Default for Weights {
+    fn default() -> Self {
+        Self { step: 1, heaviest: 1 }
+    }
+}
+
+impl Weights {
+    pub fn of(weights: impl IntoIterator<Item = u32>) -> Self {
+        let each = weights.into_iter().map(|weight| Self { step: weight.max(1), heaviest: weight.max(1) });
+        each.reduce(Self::with).unwrap_or_default()
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        let (mut step, mut rest) = (self.step, other.step);
+        while rest > 0 {
+            (step, rest) = (rest, step % rest);
+        }
+        Self { step, heaviest: self.heaviest.max(other.heaviest) }
+    }
+
+    /// The most that asking for `units` can bring. With weights of 2 and 4, asking for 3 may bring a 2, which is
+    /// not enough, and then a 4: 6 in all.
+    pub fn at_most(self, units: u32) -> u32 {
+        if units == 0 { 0 } else { units.next_multiple_of(self.step) + self.heaviest - self.step }
+    }
+
+    /// The most that may be asked for without bringing more than `room`. With weights of 2 and 4 and room for 7,
+    /// that is 4, because asking for 5 may bring 8.
+    pub fn fitting(self, room: u32) -> u32 {
+        room.saturating_sub(self.heaviest - self.step) / self.step * self.step
+    }
+}
+
 impl Observation {
     pub fn weights_of(&self, revision: &str) -> Weights {
         self.weights.get(revision).copied().unwrap_or_default()
@@ -159,7 +213,7 @@ impl Observation {
 
     /// What the instances weigh that a move to this revision replaces.
     pub fn weights_before(&self, revision: &str) -> Weights {
-        let others = self.instances.iter().filter(|instance| instance.revision != revision && !instance.standby);
+        let others = self.instances.iter().filter(|instance| !instance.runs(revision) && !instance.standby);
         let mut units = others.map(Instance::units).peekable();
         if units.peek().is_some() { Weights::of(units) } else { self.weights_of(revision) }
     }
@@ -168,6 +222,15 @@ impl Observation {
 impl Instance {
     pub fn units(&self) -> u32 {
         self.weight.unwrap_or(1)
+    }
+
+    pub fn runs(&self, revision: &str) -> bool {
+        self.revision == revision || self.also_matches.iter().any(|other| other == revision)
+    }
+
+    /// The revision that it counts as while the fleet is moving to `target`.
+    pub fn revision_towards<'a>(&'a self, target: &'a str) -> &'a str {
+        if self.runs(target) { target } else { &self.revision }
     }
 
     pub fn is_ready(&self) -> bool {
@@ -181,7 +244,7 @@ impl Instance {
             && matches!(self.admission, Admission::Automatic | Admission::Admitted)
     }
 
-    /// It does not serve now, but needs only a word from the operator, or has had it.
+    /// It is ready and does not serve yet: it has been withdrawn, or has only just been admitted.
     pub fn is_idle(&self) -> bool {
         self.is_ready() && !self.serves() && matches!(self.admission, Admission::Withdrawn { .. } | Admission::Admitted)
     }

@@ -10,7 +10,7 @@ use crate::api::{FleetStatus, Launch};
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub status: FleetStatus,
-    /// Independent of each other: they may be carried out in any order, and any may fail.
+    /// In the order of their stages.
     pub actions: Vec<Action>,
     /// To be published once `status` is stored.
     pub events: Vec<Event>,
@@ -23,13 +23,46 @@ pub struct Plan {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
+    /// From now on the group launches this revision, also when it scales or heals by itself. The empty text stands
+    /// for whatever it launched before there was a Fleet.
+    LaunchFrom(String),
     Launch(Launch),
     Admit(String),
     Withdraw(String),
     Update(String, Launch),
     Terminate(String),
-    SaveLogs { rollout: u64, instances: Vec<String> },
-    DeleteLogs { rollout: u64 },
+    SaveLogs {
+        rollout: u64,
+        instances: Vec<String>,
+    },
+    DeleteLogs {
+        rollout: u64,
+    },
+}
+
+/// When an action is carried out, among those of its plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// A change to the whole fleet, on which later actions rely. These come first, one after another. If one fails,
+    /// the rest of the plan is left for a later pass.
+    Fleet,
+    /// These may be carried out in any order, or all at once, and any of them may fail.
+    Instances,
+}
+
+impl Action {
+    pub fn stage(&self) -> Stage {
+        match self {
+            Self::LaunchFrom(_) => Stage::Fleet,
+            Self::Launch(_)
+            | Self::Admit(_)
+            | Self::Withdraw(_)
+            | Self::Update(..)
+            | Self::Terminate(_)
+            | Self::SaveLogs { .. }
+            | Self::DeleteLogs { .. } => Stage::Instances,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

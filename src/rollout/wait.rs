@@ -4,14 +4,7 @@ use std::fmt;
 
 use jiff::Timestamp;
 
-use super::{
-    Bounds, Obstacle,
-    instance::{
-        health::Pending,
-        roster::{Member, Role},
-    },
-    pass::Planner,
-};
+use super::{instance::health::Pending, observation::Obstacle};
 use crate::api::{Activity, keys};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -27,50 +20,11 @@ pub enum Wait {
     Drain { id: String },
     Stop { id: String, stuck: bool },
     Floor { healthy: u32, floor: u32 },
-    NoRoom(Bounds),
+    NoRoom { size: u32, floor: u32, ceiling: u32 },
     Obstacle(Obstacle),
 }
 
 impl Wait {
-    /// What most explains why the instances are not yet as they should be.
-    pub fn for_instances<'a>(pass: &Planner<'a>) -> Self {
-        let roster = &pass.roster;
-        let worst = |among: &dyn Fn(&Member<'a>) -> bool| {
-            let pending = roster.iter().filter(|member| among(member));
-            let pending = pending.filter_map(|member| Some((member, member.health.pending.clone()?)));
-            pending.min_by(|a, b| a.1.cmp(&b.1)).map(|(member, pending)| Self::instance(pass, member, pending))
-        };
-        let first = |role| roster.iter().find(|member| member.role == role).map(|member| member.instance.id.clone());
-        let departure = || {
-            let draining = first(Role::Leaving).map(|id| Self::Drain { id });
-            let stopping =
-                roster.iter().filter(|member| member.role == Role::Stopping).min_by_key(|member| member.stuck);
-            draining.or(stopping.map(|member| Self::Stop { id: member.instance.id.clone(), stuck: member.stuck }))
-        };
-        let (healthy, bounds) = (roster.healthy(), pass.bounds);
-        worst(&Member::is_awaited)
-            .or_else(|| worst(&|member| member.role == Role::Spare))
-            .or_else(departure)
-            // A batch can pass before it serves, by the Time gate or `ignore`. Once it does, there is room again.
-            .or_else(|| {
-                let member = roster
-                    .iter()
-                    .find(|member| (member.is_judged() || member.role == Role::Spare) && !member.is_healthy())?;
-                let pending = if member.instance.is_ready() { Pending::Admission } else { Pending::Readiness };
-                Some(Self::instance(pass, member, pending))
-            })
-            .or_else(|| {
-                (pass.run().is_active() && pass.count(Role::Old) > 0 && healthy >= bounds.floor)
-                    .then_some(Self::NoRoom(bounds))
-            })
-            .or_else(|| worst(&Member::stays))
-            .unwrap_or(Self::Floor { healthy, floor: bounds.floor })
-    }
-
-    pub fn instance(pass: &Planner<'_>, member: &Member<'_>, pending: Pending) -> Self {
-        Self::Instance { id: member.instance.id.clone(), pending, checks: pass.spec.health.consecutive_checks }
-    }
-
     /// Which timeouts the time counts towards.
     pub fn activity(&self) -> Activity {
         match self {
@@ -88,7 +42,7 @@ impl Wait {
             },
             Self::Alarm { trouble: Some(_), .. } | Self::Floor { .. } => Activity::Proving,
             Self::Blocked { .. } => Activity::Blocked,
-            Self::Alarm { .. } | Self::Drain { .. } | Self::Stop { .. } | Self::NoRoom(_) => Activity::Waiting,
+            Self::Alarm { .. } | Self::Drain { .. } | Self::Stop { .. } | Self::NoRoom { .. } => Activity::Waiting,
         }
     }
 
@@ -107,7 +61,7 @@ impl Wait {
                 "CouldNotCheck"
             }
             Self::Blocked { .. } => "InstancesBlocking",
-            Self::NoRoom(_) => "NoRoomToRoll",
+            Self::NoRoom { .. } => "NoRoomToRoll",
             _ => "Progressing",
         }
     }
@@ -160,13 +114,18 @@ impl fmt::Display for Wait {
             Self::Floor { healthy, floor } => {
                 write!(f, "waiting for more instances to serve: {healthy} do, and the floor is {floor}")
             }
-            Self::NoRoom(Bounds { size, floor, ceiling, .. }) => write!(
+            Self::NoRoom { size, floor, ceiling } => write!(
                 f,
                 "without room to roll: of {size} replicas, {floor} must serve and {ceiling} may exist; \
                  lower strategy.minHealthy, raise strategy.maxTotal, or set strategy.surgeWhenNoRoom"
             ),
         }
     }
+}
+
+/// How to try a failed rollout again.
+pub fn retry_hint(id: u64) -> String {
+    format!("annotate the Fleet with {}={id}", keys::RETRY)
 }
 
 fn describe(f: &mut fmt::Formatter<'_>, id: &str, pending: &Pending, checks: u32) -> fmt::Result {

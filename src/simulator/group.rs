@@ -3,7 +3,7 @@
 use super::{machine::Machine, world::World};
 use crate::{
     api::{FleetSpec, FleetStatus, Launch},
-    rollout::{Admission, Sizing},
+    rollout::{Admission, Sizing, needs_gate},
 };
 
 #[derive(Clone, Debug, Default)]
@@ -55,7 +55,7 @@ impl World {
         if capacity >= size {
             return false;
         }
-        let machine = self.build(launch, if spec.needs_gate() { Admission::Admitted } else { Admission::Automatic });
+        let machine = self.build(launch, if needs_gate(spec) { Admission::Admitted } else { Admission::Automatic });
         self.machines.insert(machine.id.clone(), machine);
         true
     }

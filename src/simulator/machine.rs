@@ -127,6 +127,7 @@ impl Machine {
         Instance {
             id: self.id.clone(),
             revision: self.revision.clone(),
+            also_matches: Vec::new(),
             serial: self.serial,
             launch_serial: self.launch_serial,
             weight: Some(self.units()),

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::{Release, Simulation, Witness, World};
 use crate::{
     api::{Activity, Duration, FailurePolicy, FleetSpec, Health, Phase, RolloutState, Strategy, StrategyType},
-    rollout::{Admission, Bounds, Event, EventKind, Weights},
+    rollout::{Admission, Bounds, Event, EventKind, Weights, checkpoint_reached, needs_gate},
 };
 
 const OLD: &str = "old";
@@ -125,7 +125,7 @@ pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration
 
 /// The fleet before the release. Its own first rollout is not in question, so it is given no gates to pass.
 fn at_rest(spec: &FleetSpec, weight: Option<u32>) -> Simulation {
-    let strategy = Strategy { drain_time: Duration::seconds(spec.needs_gate().into()), ..Strategy::default() };
+    let strategy = Strategy { drain_time: Duration::seconds(needs_gate(spec).into()), ..Strategy::default() };
     let plain = FleetSpec { strategy, health: Health::default(), failure: FailurePolicy::default(), ..spec.clone() };
     let mut simulation = Simulation::new(
         plain,
@@ -141,9 +141,7 @@ fn at_rest(spec: &FleetSpec, weight: Option<u32>) -> Simulation {
 
 fn step_kind(simulation: &Simulation) -> Option<StepKind> {
     let run = simulation.status.active_run()?;
-    let checkpoint =
-        simulation.spec.strategy.checkpoints.iter().find(|checkpoint| checkpoint.percent > run.passed_checkpoint);
-    Some(match (run.phase, checkpoint.filter(|_| run.checkpoint_since.is_some())) {
+    Some(match (run.phase, checkpoint_reached(&simulation.spec, &simulation.status)) {
         _ if simulation.status.rollback.is_some() => StepKind::Rollback,
         (_, Some(checkpoint)) => {
             StepKind::Checkpoint { percent: checkpoint.percent, manual: checkpoint.delay.is_none() }

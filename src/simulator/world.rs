@@ -12,7 +12,7 @@ use crate::{
     api::{Duration, FleetSpec, FleetStatus, Launch},
     rollout::{
         Action, Admission, AlarmReading, Check, Instance, LogState, Observation, Obstacle, Reading, Refusal, Sizing,
-        Weights,
+        Weights, needs_gate,
     },
 };
 
@@ -136,6 +136,7 @@ impl World {
     pub fn apply(&mut self, spec: &FleetSpec, action: &Action) {
         let now = self.now;
         match action {
+            Action::LaunchFrom(_) => {}
             Action::Launch(launch) => self.launch(spec, launch),
             Action::Admit(id) => {
                 self.change(id, |machine| (machine.admission, machine.admitted_at) = (Admission::Admitted, now));
@@ -206,7 +207,7 @@ impl World {
             return;
         }
         self.memory.refusals.remove(&launch.revision);
-        let machine = self.build(launch, if spec.needs_gate() { Admission::Never } else { Admission::Automatic });
+        let machine = self.build(launch, if needs_gate(spec) { Admission::Never } else { Admission::Automatic });
         self.unclaimed = (launch.revision.clone(), machine.units() - 1);
         self.machines.insert(machine.id.clone(), machine);
     }

@@ -1,6 +1,9 @@
 //! That the docs and the source agree.
 
-use std::{collections::BTreeSet, path::Path};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
 use regex::Regex;
 
@@ -96,32 +99,98 @@ fn imports_point_one_way() {
         &["main"],
     ];
     let layer = |module: &str| layers.iter().position(|layer| layer.contains(&module));
-    let (paths, mut imports) = (Regex::new(r"crate::(?:\{([^;]*)|(\w+))").unwrap(), BTreeSet::new());
-    for (file, text) in all("src", ".rs") {
-        let own = file.split(['/', '.']).nth(1).unwrap().to_owned();
+    let module = |file: &str| file.split(['/', '.']).nth(1).unwrap().to_owned();
+    let mut imports = BTreeSet::new();
+    for (file, used) in imports_by_file() {
+        let own = module(&file);
         assert!(layer(&own).is_some(), "give {own} a layer");
-        // In a module's own top file, this would lead to its neighbours without naming the crate.
-        let is_top = file == format!("src/{own}/mod.rs") || file == format!("src/{own}.rs");
-        let climbs = text.contains("super::super::") || (is_top && text.contains("\nuse super::"));
-        assert!(!climbs, "{file}");
-        for found in paths.captures_iter(&text) {
-            let heads = found.get(2).map_or_else(|| heads(&found[1]), |name| vec![name.as_str().to_owned()]);
-            imports.extend(heads.into_iter().filter(|head| *head != own).map(|head| (own.clone(), head)));
-        }
+        imports.extend(used.iter().map(|used| (own.clone(), module(used))).filter(|(from, to)| from != to));
     }
     assert!(imports.contains(&("controller".into(), "health".into())), "{imports:?}");
     let upward: Vec<_> = imports.iter().filter(|(from, to)| layer(to) >= layer(from)).collect();
     assert!(upward.is_empty(), "{upward:?}");
 }
 
-/// The first name of each path in `a::{b, c}, d}`.
-fn heads(list: &str) -> Vec<String> {
-    let mut depth = 0;
-    let outermost = list.chars().filter(|letter| {
-        depth += i32::from(*letter == '{') - i32::from(*letter == '}');
-        depth == 0
-    });
-    matches(r"(?:^|,)\s*(\w+)", [&outermost.collect()]).into_iter().collect()
+#[test]
+fn the_planners_files_form_no_circle_of_imports() {
+    let mut imports = imports_by_file();
+    imports.retain(|file, _| file.starts_with("src/rollout/"));
+    assert!(imports["src/rollout/decisions.rs"].contains("src/rollout/rules/floor.rs"), "{imports:#?}");
+    // Take away the files that import none of the others, until none is left or the rest are in a circle.
+    while let Some(file) = imports.iter().find(|(_, used)| !used.iter().any(|used| imports.contains_key(used))) {
+        imports.remove(&file.0.clone());
+    }
+    assert!(imports.is_empty(), "{imports:#?}");
+}
+
+#[test]
+fn rules_and_strategies_cannot_reach_what_decides() {
+    for (file, used) in imports_by_file() {
+        if ["instance", "policy", "rules", "strategy"]
+            .iter()
+            .any(|part| file.starts_with(&format!("src/rollout/{part}/")))
+        {
+            let writes = |used: &&String| used.ends_with("/decisions.rs") || used.starts_with("src/rollout/run/");
+            assert_eq!(used.iter().find(writes), None, "{file}");
+        }
+    }
+}
+
+#[test]
+fn no_type_name_has_two_meanings() {
+    let definition = Regex::new(r"(?m)^(?:pub(?:\([^)]*\))? )?(?:struct|enum|trait|type) (\w+)").unwrap();
+    let mut names = BTreeMap::new();
+    // The stand-in for the EC2 provider has the same types as the provider, and is never built with it.
+    for (file, text) in all("src", ".rs").into_iter().filter(|(file, _)| !file.ends_with("no_ec2.rs")) {
+        for found in definition.captures_iter(&text) {
+            assert_eq!(names.insert(found[1].to_owned(), file.clone()), None, "{} in {file}", &found[1]);
+        }
+    }
+    assert!(names.len() > 100);
+}
+
+/// For each file under `src`, the other files there that it names in a `use` or by a path.
+fn imports_by_file() -> BTreeMap<String, BTreeSet<String>> {
+    let files: BTreeMap<_, _> = all("src", ".rs").into_iter().collect();
+    let paths = Regex::new(r"\b(?:crate|super|self)::(?:[\w:]*\{[^;]*\}|[\w:]+)").unwrap();
+    let file_of = |file: &str, path: &str| {
+        let mut place: Vec<_> = file.trim_end_matches(".rs").trim_end_matches("/mod").split('/').collect();
+        for name in path.split("::") {
+            match name {
+                "crate" => place.truncate(1),
+                "super" => drop(place.pop()),
+                "self" => {}
+                name => place.push(name),
+            }
+        }
+        let candidates = (2..=place.len()).rev().map(|length| place[..length].join("/"));
+        candidates
+            .flat_map(|stem| [format!("{stem}.rs"), format!("{stem}/mod.rs")])
+            .find(|name| files.contains_key(name))
+    };
+    let imports = |(file, text): (&String, &String)| {
+        // A file's own tests are a module inside it, where `super` is the file.
+        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+        let named = paths.find_iter(code).flat_map(|found| each_path(found.as_str()));
+        (file.clone(), named.filter_map(|path| file_of(file, &path)).filter(|used| used != file).collect())
+    };
+    files.iter().map(imports).collect()
+}
+
+/// `a::{b, c::{d, e}}` as `a::b`, `a::c::d` and `a::c::e`.
+fn each_path(tree: &str) -> Vec<String> {
+    let (mut prefixes, mut path, mut paths) = (Vec::new(), String::new(), Vec::new());
+    for letter in tree.chars().filter(|letter| !letter.is_whitespace()).chain([',']) {
+        match letter {
+            '{' => prefixes.push(std::mem::take(&mut path)),
+            ',' | '}' => {
+                paths.extend((!path.is_empty()).then(|| prefixes.concat() + &std::mem::take(&mut path)));
+                prefixes.truncate(prefixes.len() - usize::from(letter == '}'));
+            }
+            _ => path.push(letter),
+        }
+    }
+    paths
 }
 
 #[test]

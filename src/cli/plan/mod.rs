@@ -7,7 +7,8 @@ use std::path::PathBuf;
 
 use super::{Failure, input, output};
 use crate::{
-    api::{Duration, Fleet, FleetSpec, Gate, RolloutState, validate},
+    api::{Duration, Fleet, FleetSpec, RolloutState, validate},
+    rollout::GatePolicy,
     simulator::{Defect, Release, preview},
 };
 
@@ -87,12 +88,11 @@ pub fn main(args: &PlanArgs) -> Result<(), Failure> {
 }
 
 fn defect(args: &PlanArgs, spec: &FleetSpec) -> Result<Defect, String> {
-    let health = &spec.health;
     match args.fail_by {
         Failing::Crash => Ok(Defect::CrashesAfter(args.startup)),
         Failing::Unready => Ok(Defect::NeverReady),
-        Failing::Metrics if health.gate == Gate::Health && !health.metrics.is_empty() => Ok(Defect::BadMetrics),
-        Failing::Alarm if !health.alarms.is_empty() => Ok(Defect::SetsOffAlarms),
+        Failing::Metrics if GatePolicy::of(spec).metrics => Ok(Defect::BadMetrics),
+        Failing::Alarm if !spec.health.alarms.is_empty() => Ok(Defect::SetsOffAlarms),
         _ => Err("the Fleet has no such check to fail; choose another --fail-by".into()),
     }
 }

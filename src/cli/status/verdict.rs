@@ -1,6 +1,9 @@
 //! What became of the revision that was in spec when a wait began.
 
-use crate::api::{Fleet, Outcome, Phase, RolloutState};
+use crate::{
+    api::{Fleet, Outcome, Phase, RolloutState},
+    rollout::may_start_rollout,
+};
 
 #[derive(Debug, PartialEq)]
 pub enum Verdict {
@@ -32,7 +35,7 @@ impl VerdictTracker {
         let Some(present) = &status.rollout else { return Verdict::Open };
         // An ended rollout beside IN_PROGRESS is one from before a spec that the operator cannot act on yet.
         let is_current = Some(status.observed_generation) == fleet.metadata.generation
-            && !fleet.may_start_rollout(&status.revision)
+            && !may_start_rollout(fleet, &status.revision)
             && status.condition("Stalled").is_none_or(|_| status.rollout_state == Some(RolloutState::Failed));
         if self.rollout.is_none() && is_current {
             self.rollout = Some((present.id, present.run.revision.clone()));

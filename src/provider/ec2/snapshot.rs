@@ -21,7 +21,7 @@ use super::{
 use crate::{
     api::{self, Duration, Fleet, FleetStatus, InstanceSummary},
     clock,
-    rollout::{Instance, Observation, Refusal, Sizing, Weights},
+    rollout::{Instance, Observation, Refusal, Sizing, Weights, may_start_rollout},
 };
 
 const MOST_LISTED: usize = 200;
@@ -44,7 +44,7 @@ impl Ec2Provider {
             return Ok(None);
         }
         let known = self.known(aws, fleet, spec, &group).await?;
-        let starting = fleet.may_start_rollout(&known.wanted.name);
+        let starting = may_start_rollout(fleet, &known.wanted.name);
         let engaged = starting || borrowed::is_busy(status);
         let refreshing = engaged && group::is_refreshing(aws, &group.name).await?;
         let activities = self.activities(aws, status, &group).await?;

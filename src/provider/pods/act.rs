@@ -62,11 +62,12 @@ impl PodProvider {
                 Action::Admit(id) => writer.set_gate(records.get(id)?, true).await,
                 Action::Withdraw(id) => writer.set_gate(records.get(id)?, false).await,
                 Action::Terminate(id) => writer.terminate(records.get(id)?).await,
-                Action::SaveLogs { .. } | Action::DeleteLogs { .. } => return None,
+                // Each Pod is made from the template that its launch names, and logs are dealt with below.
+                Action::LaunchFrom(_) | Action::SaveLogs { .. } | Action::DeleteLogs { .. } => return None,
             };
             match (&outcome, launch_of(action)) {
                 (Ok(WriteOutcome::Refused { .. }), Some(launch)) => {
-                    drop(refused.lock().insert(launch.revision.clone()))
+                    refused.lock().insert(launch.revision.clone());
                 }
                 (Err(Error::Timeout(_)), _) => drop(hung.lock().insert(discriminant(action))),
                 _ => {}

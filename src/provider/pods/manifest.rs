@@ -2,7 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::api::{Fleet, Launch, keys};
+use crate::{
+    api::{Fleet, Launch, keys},
+    rollout::needs_gate,
+};
 
 pub fn name(fleet: &Fleet, launch: &Launch) -> String {
     fleet.child_name(&launch.revision, launch.serial)
@@ -24,7 +27,7 @@ pub fn pod(fleet: &Fleet, template: &Value, launch: &Launch) -> Value {
     let mut spec = template["spec"].clone();
     let gate = json!({"conditionType": keys::IN_SERVICE});
     let mut gates = spec["readinessGates"].as_array().cloned().unwrap_or_default();
-    if fleet.spec.needs_gate() && !gates.contains(&gate) {
+    if needs_gate(&fleet.spec) && !gates.contains(&gate) {
         gates.push(gate);
         spec["readinessGates"] = gates.into();
     }

@@ -37,7 +37,7 @@ use crate::{
         revisions::{self, RevisionCache},
         saved_logs::LogStates,
     },
-    rollout::{Action, Admission, Instance, Life, Observation},
+    rollout::{Action, Admission, Instance, Life, Observation, may_start_rollout},
 };
 
 pub struct PodProvider {
@@ -78,7 +78,7 @@ impl Provider for PodProvider {
         let (revision, status) = (self.revision.1.clone(), fleet.status());
         self.refusals.retain(|refused| refused == revision || status.stable_revision.as_deref() == Some(refused));
         self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
-        if !fleet.may_start_rollout(&revision) {
+        if !may_start_rollout(fleet, &revision) {
             self.ticket.leave();
         } else if self.ticket.take_turn(self.kubernetes.starts()) {
             self.dry_run(fleet).await?;

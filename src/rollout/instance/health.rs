@@ -3,8 +3,13 @@
 use jiff::Timestamp;
 
 use crate::{
-    api::{Duration, FleetSpec, Gate},
-    rollout::{Admission, Instance, Life, Reading, Signal, Streak, wake::Wake},
+    api::{Duration, FleetSpec},
+    rollout::{
+        observation::{Admission, Instance, Life, Signal},
+        policy::gate::GatePolicy,
+        readings::{Reading, Streak},
+        wake::Wake,
+    },
 };
 
 /// As for a kubelet's probes: one failed check restarts a count, and this many in a row fail the instance.
@@ -23,11 +28,11 @@ pub enum Trial {
     },
     /// Its batch passed. It is still watched.
     Passed,
-    /// Its batch went on without it.
+    /// Its batch timed out, and `health.ignore` let the rollout go on.
     Waived,
 }
 
-/// What an instance has yet to do. The order is that of how much it says about why a batch is not ending.
+/// What an instance has yet to do. Those that best explain why a batch is not ending come first.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pending {
     Recovery(String),
@@ -58,8 +63,10 @@ pub struct InstanceHealth {
     pub due: Option<Timestamp>,
 }
 
+/// Works out one instance's health.
 pub struct Assessment<'a> {
     pub spec: &'a FleetSpec,
+    pub gate: GatePolicy,
     pub instance: &'a Instance,
     pub trial: Trial,
     pub needs_signal: bool,
@@ -92,12 +99,12 @@ impl Assessment<'_> {
         self.due.reached(time, self.now)
     }
 
-    /// Admitting such an instance as it starts spares each batch the time that the platform takes to hear of it.
+    /// Such an instance is admitted while it starts, so that it serves the moment it is ready.
     fn needs_only_readiness(&self) -> bool {
-        let (instance, health) = (self.instance, &self.spec.health);
+        let instance = self.instance;
         let starting =
             instance.waits_for_ready && instance.life == Life::Starting && instance.admission == Admission::Never;
-        starting && health.gate == Gate::Health && health.http.is_none() && !self.needs_signal
+        starting && self.gate.admits_when_ready() && !self.needs_signal
     }
 
     fn lacks_readiness(&self) -> Option<Pending> {
@@ -106,7 +113,7 @@ impl Assessment<'_> {
 
     /// What can be asked of an instance that has had no traffic.
     fn before_traffic(&mut self) -> Option<Pending> {
-        let (instance, health) = (self.instance, &self.spec.health);
+        let instance = self.instance;
         let untried = match self.trial {
             Trial::Open { .. } => true,
             Trial::None => instance.admission == Admission::Never,
@@ -119,12 +126,12 @@ impl Assessment<'_> {
             _ if !untried => return None,
             _ => {}
         }
-        if health.gate == Gate::Time {
+        if let Some(wait) = self.gate.admit_after {
             let Some(started) = instance.started_at else { return self.lacks_readiness() };
-            return (!self.reached(started + self.spec.strategy.pause_time)).then_some(Pending::Pause);
+            return (!self.reached(started + wait)).then_some(Pending::Pause);
         }
         self.lacks_readiness()
-            .or_else(|| (health.http.is_some() && instance.probe.passes == 0).then(|| short_of(&instance.probe)))
+            .or_else(|| (self.gate.probe && instance.probe.passes == 0).then(|| short_of(&instance.probe)))
             .or_else(|| (self.needs_signal && instance.signal != Some(Signal::Success)).then_some(Pending::Signal))
     }
 
@@ -134,7 +141,7 @@ impl Assessment<'_> {
         match self.trial {
             Trial::None => lacks_traffic,
             Trial::Waived => None,
-            _ if self.spec.health.gate == Gate::Time => None,
+            _ if !self.gate.checks => None,
             Trial::Passed => {
                 let failing = [&instance.probe, &instance.metrics].into_iter().find(|streak| streak.failures > 0);
                 self.lacks_readiness().or_else(|| failing.map(short_of))
@@ -149,8 +156,7 @@ impl Assessment<'_> {
         let Life::Ready { since: ready, .. } = instance.life else { return self.lacks_readiness() };
         let since = instance.serving_since.filter(|_| !held).map_or(ready, |serving| serving.max(ready));
         let counted_from = |start: Timestamp| restarted.map_or(start, |restarted| restarted.max(start));
-        let sources =
-            [(health.http.is_some(), &instance.probe), (!held && !health.metrics.is_empty(), &instance.metrics)];
+        let sources = [(self.gate.probe, &instance.probe), (!held && self.gate.metrics, &instance.metrics)];
         for (_, streak) in sources.into_iter().filter(|(configured, _)| *configured) {
             let (Some(first), Some(last)) = (streak.passing_since, streak.passed_at) else {
                 return Some(short_of(streak));
@@ -178,7 +184,7 @@ impl Assessment<'_> {
         if instance.fault.is_some() && (self.crash_counts || !instance.is_ready()) {
             return instance.fault.clone();
         }
-        if health.gate == Gate::Time || health.ignore {
+        if !self.gate.checks || health.ignore {
             return None;
         }
         let graced_until = instance.started_at? + health.grace_period();
@@ -209,6 +215,7 @@ impl Assessment<'_> {
     }
 }
 
+/// Why an instance has yet to pass these checks.
 pub fn short_of(streak: &Streak) -> Pending {
     match &streak.setback {
         Some(Reading::Fail(why)) => Pending::CheckFailed(why.clone()),

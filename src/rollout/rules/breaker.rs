@@ -1,110 +1,86 @@
-//! What fails a run before its time is up: a refused template, an alarm, and new instances that fail.
+//! The circuit breaker: new instances that fail are counted and replaced, and too many of them fail the run.
 
 use crate::{
-    api::{Cause, DepartureReason, Gate, Phase, StrategyType},
+    api::Cause,
     rollout::{
-        EventKind, Reading, Refusal, Signal,
-        instance::{health::Trial, roster::Member},
-        pass::{Planner, Turn},
+        instance::{health::Trial, member::Member},
+        observation::Signal,
+        situation::Situation,
     },
 };
 
-pub fn judge(pass: &mut Planner<'_>) -> Result<(), Turn> {
-    if let Some(Refusal { message, invalid: true, .. }) = pass.observed.refusals.get(&pass.run().revision) {
-        return Err(Turn::Failed(Cause::InvalidTemplate, format!("the template was refused: {message}")));
-    }
-    if alarms_armed(pass) {
-        for alarm in &pass.spec.health.alarms {
-            if let Some(Reading::Fail(_)) = pass.observed.alarms.get(&alarm.name).map(|last| &last.reading) {
-                return Err(Turn::Failed(Cause::Alarm, format!("alarm {} fired", alarm.name)));
-            }
-        }
-    }
-    count_signals(pass)?;
-    count_failures(pass)
-}
-
-pub fn alarms_armed(pass: &Planner<'_>) -> bool {
-    pass.is_guarded() && pass.run().phase < Phase::Finishing && !pass.spec.health.alarms.is_empty()
-}
-
-/// How many more new instances may fail to report success.
-pub fn signal_allowance(pass: &Planner<'_>) -> u32 {
-    let size = pass.bounds.size;
-    let needed = pass.spec.health.signal.as_ref().map_or(0, |signal| signal.min_successful.rounded_up(size));
-    size.saturating_sub(needed).saturating_sub(pass.run().unsuccessful_signals)
-}
-
-struct Casualty {
-    position: usize,
-    id: String,
-    why: String,
+/// A new instance that has failed.
+pub struct Casualty {
+    pub position: usize,
+    pub id: String,
+    pub why: String,
     /// This run launched or updated it. One that was there before is replaced without being counted.
-    own: bool,
+    pub counts: bool,
     updated: bool,
 }
 
-fn casualties(pass: &Planner<'_>, why: impl Fn(&Member<'_>) -> Option<String>) -> Vec<Casualty> {
-    let judged = pass.roster.iter().enumerate().filter(|(_, member)| member.is_judged() && !member.is_updating());
-    let casualty = |(position, member): (usize, &Member<'_>)| {
-        let (why, instance) = (why(member)?, &member.instance);
-        let own = instance.serial >= pass.run().first_serial;
-        Some(Casualty { position, id: instance.id.clone(), why, own, updated: own && instance.was_updated() })
-    };
-    judged.filter_map(casualty).collect()
+pub enum Ruling {
+    Replace(Vec<Casualty>),
+    /// The run fails, with so many more failures counted.
+    Trip {
+        cause: Cause,
+        message: String,
+        failures: u32,
+    },
 }
 
-fn count_signals(pass: &mut Planner<'_>) -> Result<(), Turn> {
-    if pass.spec.health.signal.is_none() || pass.spec.health.gate == Gate::Time {
-        return Ok(());
-    }
-    let failed = casualties(pass, |member| {
-        (member.trial != Trial::None && member.instance.signal == Some(Signal::Failure))
-            .then(|| "it reported failure".into())
+/// How many more new instances may fail to report success. With 10 replicas, `minSuccessful: 70%` and one that has
+/// already failed to, that is 2.
+pub fn signals_to_spare(fleet: Situation<'_>) -> u32 {
+    let needed = fleet.spec.health.signal.as_ref().map_or(0, |signal| signal.min_successful.rounded_up(fleet.size()));
+    fleet.size().saturating_sub(needed).saturating_sub(fleet.run().unsuccessful_signals)
+}
+
+/// On the instances that have reported failure.
+pub fn on_signals(fleet: Situation<'_>) -> Ruling {
+    let failed = casualties(fleet, |member| {
+        let reported =
+            fleet.gate.signal && member.trial != Trial::None && member.instance.signal == Some(Signal::Failure);
+        reported.then(|| "it reported failure".into())
     });
-    if let Some(over) = failed.iter().filter(|casualty| casualty.own).nth(signal_allowance(pass) as usize) {
-        let message = format!("{} reported failure, which leaves too few for health.signal.minSuccessful", over.id);
-        return Err(Turn::Failed(Cause::Signal, message));
+    match failed.iter().filter(|casualty| casualty.counts).nth(signals_to_spare(fleet) as usize) {
+        Some(Casualty { id, .. }) => {
+            let message = format!("{id} reported failure, which leaves too few for health.signal.minSuccessful");
+            Ruling::Trip { cause: Cause::Signal, message, failures: 0 }
+        }
+        None => Ruling::Replace(failed),
     }
-    let counted = replace(pass, &failed);
-    pass.run_mut().unsuccessful_signals += counted;
-    Ok(())
 }
 
-fn count_failures(pass: &mut Planner<'_>) -> Result<(), Turn> {
-    let mut failed = casualties(pass, |member| member.health.failure.clone());
-    let run = pass.run();
-    if run.strategy == StrategyType::InPlace && run.returning {
-        // Just after its update, an instance may still be telling of the revision that failed.
+/// On the instances that cannot start, have died or fail their checks. With a threshold of 3 and one failure
+/// counted, one more is replaced, and the one after that trips the breaker.
+pub fn on_failures(fleet: Situation<'_>) -> Ruling {
+    let trip = |message, failures| Ruling::Trip { cause: Cause::CircuitBreaker, message, failures };
+    let mut failed = casualties(fleet, |member| member.health.failure.clone());
+    if fleet.method().updates_in_place() && !fleet.safeguards().blames_updates {
         failed.retain(|casualty| !casualty.updated);
     } else if let Some(Casualty { id, why, .. }) = failed.iter().find(|casualty| casualty.updated) {
         // Replacing it would not be in place, and updating more to reach the threshold would break more.
-        let message = format!("{id} failed after its update in place: {why}");
-        pass.run_mut().failures += 1;
-        return Err(Turn::Failed(Cause::CircuitBreaker, message));
+        return trip(format!("{id} failed after its update in place: {why}"), 1);
     }
-    let threshold = pass.spec.failure.circuit_breaker.threshold_for(pass.bounds.size);
-    let left = threshold.saturating_sub(run.failures + 1);
-    if let Some(Casualty { id, why, .. }) = failed.iter().filter(|casualty| casualty.own).nth(left as usize) {
-        let failures = run.failures + left + 1;
-        let message = format!("the circuit breaker tripped at failure {failures} of {threshold}, {id}: {why}");
-        pass.run_mut().failures = failures;
-        return Err(Turn::Failed(Cause::CircuitBreaker, message));
+    let threshold = fleet.spec.failure.circuit_breaker.threshold_for(fleet.size());
+    let to_spare = threshold.saturating_sub(fleet.run().failures + 1);
+    match failed.iter().filter(|casualty| casualty.counts).nth(to_spare as usize) {
+        Some(Casualty { id, why, .. }) => {
+            let total = fleet.run().failures + to_spare + 1;
+            trip(format!("the circuit breaker tripped at failure {total} of {threshold}, {id}: {why}"), to_spare + 1)
+        }
+        None => Ruling::Replace(failed),
     }
-    let counted = replace(pass, &failed);
-    pass.run_mut().failures += counted;
-    Ok(())
 }
 
-/// An instance is counted in the same status as its departure, so it is counted once.
-fn replace(pass: &mut Planner<'_>, failed: &[Casualty]) -> u32 {
-    let positions: Vec<_> = failed.iter().map(|casualty| casualty.position).collect();
-    let recorded = pass.terminate(&positions, DepartureReason::Discarded);
-    let counted = failed[..recorded].iter().filter(|casualty| casualty.own);
-    let count = counted.clone().count().try_into().unwrap_or(u32::MAX);
-    if let Some(Casualty { id, why, .. }) = counted.into_iter().next() {
-        let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
-        pass.emit(EventKind::InstanceFailed, format!("Replacing {id}{others}: {why}"));
-    }
-    count
+fn casualties(fleet: Situation<'_>, why: impl Fn(&Member<'_>) -> Option<String>) -> Vec<Casualty> {
+    let casualty = |position: usize| {
+        let member = &fleet.members[position];
+        let instance = &member.instance;
+        let counts = instance.serial >= fleet.run().first_serial;
+        let why = why(member)?;
+        Some(Casualty { position, id: instance.id.clone(), why, counts, updated: counts && instance.was_updated() })
+    };
+    fleet.positions(|member| member.is_judged() && !member.is_updating()).into_iter().filter_map(casualty).collect()
 }

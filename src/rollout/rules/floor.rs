@@ -1,164 +1,85 @@
-//! Which instances go, and which of those come back. This is where the floor is kept.
-
-use std::{
-    cmp::Reverse,
-    collections::{HashMap, HashSet},
-};
+//! The floor: no healthy instance is taken out of service if that leaves fewer than `minHealthy` serving.
 
 use crate::{
-    api::{DepartureReason, Handling},
+    api::Strategy,
     rollout::{
-        Life,
-        instance::roster::{Member, Role, is_shielded},
-        pass::Planner,
-        strategy,
+        instance::member::{Member, Role},
+        observation::Signal,
+        situation::Situation,
     },
 };
 
-/// What the fleet loses with an instance, least first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Worth {
-    Unplaced,
-    NotServing,
-    /// It could serve at a word.
-    Idle,
-    /// It serves, but has not passed its checks.
-    Unproven,
-    Healthy,
+/// Rounded up, and never over the size: 75% of 6 is 5 (4.5, up), and a count of 8 is 6.
+pub fn of(strategy: &Strategy, size: u32) -> u32 {
+    strategy.min_healthy().rounded_up(size).min(size)
 }
 
-fn worth(member: &Member<'_>) -> Worth {
-    match member.instance.life {
-        _ if member.health.healthy => Worth::Healthy,
-        _ if member.instance.serves() => Worth::Unproven,
-        _ if member.instance.is_idle() => Worth::Idle,
-        Life::Requested | Life::Unplaced(_) => Worth::Unplaced,
-        _ => Worth::NotServing,
+fn floor(fleet: Situation<'_>) -> u32 {
+    of(&fleet.spec.strategy, fleet.size())
+}
+
+/// Whether the healthy instances among these are enough by themselves.
+pub fn is_held_by<'a>(fleet: Situation<'a>, among: impl Fn(&Member<'a>) -> bool) -> bool {
+    fleet.units(|member| member.is_healthy() && among(member)) >= floor(fleet)
+}
+
+/// How many must serve for the fleet to count as serving. A floor of 0 still asks for one.
+pub fn least_serving(fleet: Situation<'_>) -> u32 {
+    floor(fleet).max(1)
+}
+
+/// Whether the instance may be given up with no replacement: it holds no part of the floor, or it has failed.
+pub fn may_discard(fleet: Situation<'_>, member: &Member<'_>) -> bool {
+    let has_failed = member.health.failure.is_some() || member.instance.signal == Some(Signal::Failure);
+    match member.role {
+        Role::Standby => !member.instance.serves() || is_held_by(fleet, |_| true),
+        _ => !member.is_healthy() || has_failed,
     }
 }
 
-/// What to do when weights do not add up to what is wanted.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fit {
-    Within,
-    AtLeast,
+/// Keeps count while instances are taken out of service, or brought back, one at a time.
+///
+/// With a floor of 4 and 5 healthy, one healthy instance may go. After that, so may any that cannot serve, and any
+/// that serves but has yet to pass its checks. With 3 healthy, only those that cannot serve may go.
+pub struct Margin {
+    floor: u32,
+    healthy: u32,
+    /// Ready, and about to be admitted.
+    returning: u32,
 }
 
-/// It can go whatever the floor is.
-pub fn costs_nothing(member: &Member<'_>) -> bool {
-    worth(member) <= Worth::NotServing
-}
+impl Margin {
+    pub fn of(fleet: Situation<'_>) -> Self {
+        let returning = fleet.units(|member| member.stays() && !member.is_updating() && member.instance.is_idle());
+        Self { floor: floor(fleet), healthy: fleet.healthy(), returning }
+    }
 
-impl<'a> Planner<'a> {
-    /// The positions in the roster of `wanted` units, or of as many as the floor allows.
-    pub fn choose(&self, wanted: u32, fit: Fit, among: impl Fn(&Member<'a>) -> bool) -> Vec<usize> {
-        if wanted == 0 {
-            return Vec::new();
+    /// Counts the instance as gone, if the floor allows that.
+    pub fn let_go(&mut self, member: &Member<'_>) -> bool {
+        let left = self.healthy - if member.health.healthy { member.instance.units() } else { 0 };
+        let allowed = member.cannot_serve() || left >= self.floor;
+        if allowed {
+            self.healthy = left;
         }
-        // Counting up from the oldest in each zone, and taking the highest counts first, leaves the zones even. A tie
-        // goes to the zone with the fewest replacements, because the next launch goes where there is room.
-        let mut depths: HashMap<&str, u32> = HashMap::new();
-        let mut others: HashMap<&str, u32> = HashMap::new();
-        for other in self.roster.iter().filter(|member| member.stays() && !among(member)) {
-            *others.entry(&other.instance.zone).or_default() += 1;
-        }
-        let mut ranked = Vec::new();
-        for (position, member) in self.roster.iter().enumerate().filter(|(_, member)| among(member)) {
-            let instance = &member.instance;
-            let replaceable = self.run().is_active() && member.role == Role::Old;
-            if member.is_updating() || (instance.protected && !replaceable && !instance.is_broken()) {
-                continue;
-            }
-            let depth = depths.entry(&instance.zone).or_default();
-            *depth += 1;
-            let keep_longer = (self.is_stable(&instance.revision), instance.fault.is_none());
-            ranked.push((
-                worth(member),
-                keep_longer,
-                Reverse(*depth),
-                others.get(instance.zone.as_str()).copied(),
-                Reverse(position),
-            ));
-        }
-        ranked.sort_unstable();
-
-        let (mut healthy, mut taken, mut chosen) = (self.roster.healthy(), 0, Vec::new());
-        for (worth, .., Reverse(position)) in ranked {
-            let units = self.roster.members[position].instance.units();
-            if taken >= wanted || (fit == Fit::Within && taken + units > wanted) {
-                continue;
-            }
-            healthy -= if worth == Worth::Healthy { units } else { 0 };
-            if worth > Worth::NotServing && healthy < self.bounds.floor {
-                break;
-            }
-            taken += units;
-            chosen.push(position);
-        }
-        chosen
+        allowed
     }
 
-    pub fn retire(&mut self, wanted: u32, among: impl Fn(&Member<'a>) -> bool) {
-        let victims = self.choose(wanted, Fit::Within, among);
-        self.terminate(&victims, DepartureReason::Replaced);
-    }
-
-    /// Retires the instances of a role down to `keep`.
-    pub fn trim(&mut self, role: Role, keep: u32) {
-        self.retire(self.count(role).saturating_sub(keep), |member| member.role == role);
-    }
-
-    /// For instances that are of no use whatever happens next.
-    pub fn discard(&mut self, which: impl Fn(&Self, &Member<'a>) -> bool) {
-        let positions =
-            self.roster.iter().enumerate().filter(|(_, member)| !member.is_departing() && which(self, member));
-        let positions: Vec<_> = positions.map(|(position, _)| position).collect();
-        self.terminate(&positions, DepartureReason::Discarded);
-    }
-}
-
-/// Takes back the departures that the fleet can no longer afford or no longer wants.
-pub fn reprieve(pass: &mut Planner<'_>) {
-    if pass.status.leaving.is_empty() {
-        return;
-    }
-    let replaced = pass.status.leaving.iter().filter(|departure| departure.reason == DepartureReason::Replaced);
-    let replaced: HashSet<&str> = replaced.map(|departure| departure.instance.as_str()).collect();
-    let mut candidates: Vec<_> =
-        pass.roster.iter().filter(|member| replaced.contains(member.instance.id.as_str())).collect();
-    candidates.sort_by_key(|member| !member.instance.serves());
-
-    let (run, floor) = (pass.run(), pass.bounds.floor);
-    let mut healthy = pass.roster.healthy();
-    let mut returning =
-        pass.roster.count(|member| member.stays() && !member.is_updating() && member.instance.is_idle());
-    let mut vacancies = if run.is_active() {
-        pass.slots().saturating_sub(pass.count(Role::New))
-    } else {
-        pass.bounds.size.saturating_sub(pass.roster.count(Member::stays))
-    };
-    let parked = run.is_active() && strategy::of(run).parks_old(run);
-    let mut reprieved = HashSet::new();
-    for member in candidates {
-        let instance = &member.instance;
-        let claimed = is_shielded(pass, instance)
-            || (instance.standby && pass.spec.strategy.standby_instances != Handling::Replace);
-        let usable = instance.is_ready() && !instance.standby;
-        let wanted = usable && member.current && vacancies > 0;
-        let needed = if instance.serves() {
-            healthy < floor
+    /// Whether the floor needs an instance that is leaving. `may_admit` says if a withdrawn one could come back.
+    pub fn needs(&self, member: &Member<'_>, may_admit: bool) -> bool {
+        if member.instance.serves() {
+            self.healthy < self.floor
         } else {
-            usable && instance.is_idle() && !parked && healthy + returning < floor
-        };
-        if claimed || wanted || needed {
-            vacancies = vacancies.saturating_sub(instance.units() * u32::from(wanted));
-            healthy += instance.units() * u32::from(usable && member.health.healthy);
-            returning += instance.units() * u32::from(usable && instance.is_idle());
-            reprieved.insert(instance.id.clone());
+            may_admit && member.instance.is_idle() && self.healthy + self.returning < self.floor
         }
     }
-    if !reprieved.is_empty() {
-        pass.status.leaving.retain(|departure| !reprieved.contains(&departure.instance));
-        pass.reclassify();
+
+    /// Counts an instance that was leaving as staying.
+    pub fn take_back(&mut self, member: &Member<'_>) {
+        if member.health.healthy {
+            self.healthy += member.instance.units();
+        }
+        if member.instance.is_idle() {
+            self.returning += member.instance.units();
+        }
     }
 }

@@ -1,70 +1,77 @@
-//! The floor, the ceiling and the largest batch, in capacity units. An instance is one unit unless it has a weight.
+//! What a pass may do, gathered from the rules. All counts are in capacity units.
 
-use crate::api::{Amount, Strategy};
+use super::{
+    ceiling, floor,
+    holds::{self, Stops},
+};
+use crate::{
+    api::{Phase, Strategy},
+    rollout::{observation::Weights, situation::Situation, wait::Wait},
+};
 
-/// What the instances that a launch may bring can weigh.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Weights {
-    /// Divides each of them.
-    step: u32,
-    heaviest: u32,
-}
-
-impl Default for Weights {
-    fn default() -> Self {
-        Self { step: 1, heaviest: 1 }
-    }
-}
-
-fn divisor(a: u32, b: u32) -> u32 {
-    if b == 0 { a } else { divisor(b, a % b) }
-}
-
-impl Weights {
-    pub fn of(weights: impl IntoIterator<Item = u32>) -> Self {
-        let each = weights.into_iter().map(|weight| Self { step: weight.max(1), heaviest: weight.max(1) });
-        each.reduce(|a, b| Self { step: divisor(a.step, b.step), heaviest: a.heaviest.max(b.heaviest) })
-            .unwrap_or_default()
-    }
-
-    /// The most that asking for `units` can bring: with weights of 2 and 4, asking for 3 may bring a 2 and a 4.
-    pub fn at_most(self, units: u32) -> u32 {
-        if units == 0 { 0 } else { units.next_multiple_of(self.step) + self.heaviest - self.step }
-    }
-
-    /// The most that may be asked for without bringing more than `room`.
-    pub fn fitting(self, room: u32) -> u32 {
-        room.saturating_sub(self.heaviest - self.step) / self.step * self.step
-    }
-}
-
+/// The limits that follow from the strategy and the size alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Bounds {
     pub size: u32,
     pub floor: u32,
     pub ceiling: u32,
+    /// The largest batch.
     pub batch: u32,
 }
 
 impl Bounds {
-    /// With 75% and 125%, a fleet of 6 has a floor of 5 (4.5, up) and a ceiling of 7 (7.5, down).
-    pub fn new(strategy: &Strategy, size: u32, weights: Weights, old: Weights) -> Self {
-        let (min_healthy, max_total) = (strategy.min_healthy(), strategy.max_total());
-        let (floor, full) = (min_healthy.rounded_up(size).min(size), weights.at_most(size));
-        let old_set = if strategy.kind.doubles() { full.max(old.at_most(size)) } else { 0 };
-        let mut ceiling = max_total.rounded_down(size).max(full + old_set);
-        let one_at_a_time = min_healthy == Amount::Percent(100) && max_total == Amount::Percent(100);
-        if one_at_a_time || strategy.surge_when_no_room {
-            let held_by_floor =
-                Weights { step: divisor(weights.step, old.step), heaviest: old.heaviest }.at_most(floor);
-            ceiling = ceiling.max(held_by_floor + weights.heaviest);
-        }
+    /// With 75% and 125%, a fleet of 6 has a floor of 5, a ceiling of 7, and by default batches of a third: 2.
+    pub fn new(strategy: &Strategy, size: u32, new: Weights, old: Weights) -> Self {
         let batch = strategy.max_batch_size.map_or(size.div_ceil(3), |amount| amount.rounded_up(size)).max(1);
-        Self { size, floor, ceiling, batch }
+        Self { size, floor: floor::of(strategy, size), ceiling: ceiling::of(strategy, size, new, old), batch }
     }
 
-    /// How much can be in the course of replacement at once.
+    /// How much can be in the course of replacement at once. Between a floor of 5 and a ceiling of 7, that is 2.
     pub fn room(self) -> u32 {
         self.ceiling - self.floor
+    }
+
+    pub(in crate::rollout) fn no_room(self) -> Wait {
+        Wait::NoRoom { size: self.size, floor: self.floor, ceiling: self.ceiling }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub bounds: Bounds,
+    /// How many instances the run has to make new.
+    pub slots: u32,
+    /// The most new instances that a hold allows, if one limits them.
+    pub most_new: Option<u32>,
+    /// A run is active, and no hold stops all of it.
+    pub may_go_on: bool,
+    /// An old instance may be updated, or retired before its replacement has passed.
+    pub may_replace: bool,
+    /// The old instances that were kept for the way back may go.
+    pub may_finish: bool,
+}
+
+impl Limits {
+    pub fn of(fleet: Situation<'_>) -> Self {
+        let (observed, target, phase) = (fleet.observed, fleet.progress.target(), fleet.run().phase);
+        let may_go_on = fleet.run().is_active() && holds::stopping(fleet, Stops::Everything).is_none();
+        Self {
+            bounds: Bounds::new(
+                &fleet.spec.strategy,
+                fleet.size(),
+                observed.weights_of(target),
+                observed.weights_before(target),
+            ),
+            slots: fleet.slots(),
+            most_new: holds::in_force(fleet).filter_map(|hold| hold.most_new).min(),
+            may_go_on,
+            may_replace: may_go_on && phase != Phase::BetweenBatches,
+            may_finish: may_go_on && phase == Phase::Finishing,
+        }
+    }
+
+    /// How many slots may have a new instance for now.
+    pub fn open_slots(self) -> u32 {
+        self.most_new.map_or(self.slots, |most| most.min(self.slots))
     }
 }

@@ -1,6 +1,16 @@
-//! The rules of a rollout.
+//! The rules of a rollout. Each is in one file, as pure functions of the situation.
 
+pub mod admission;
+pub mod alarms;
 pub mod breaker;
+pub mod ceiling;
+pub mod drain;
+pub mod exposure;
 pub mod floor;
+pub mod holds;
 pub mod limits;
+pub mod reprieve;
+pub mod requests;
 pub mod timeouts;
+pub mod victims;
+pub mod zones;

@@ -1,66 +1,57 @@
-//! The three timeouts.
+//! The three timeouts: which time counts towards each, when each runs out, and what follows.
 
+use jiff::Timestamp;
+
+use super::breaker;
 use crate::{
-    api::{Activity, Cause, Duration, Phase},
+    api::{Activity, Cause, Clock, Duration, Phase},
     rollout::{
-        EventKind, Obstacle, Signal,
         instance::health::{Pending, Trial},
-        pass::{Planner, Turn},
-        rules::breaker,
+        observation::Signal,
+        situation::Situation,
         wait::Wait,
     },
 };
 
-/// Books the time since the last change of activity, and acts on a limit that has run out.
-pub fn tick(pass: &mut Planner<'_>, wait: &Wait) -> Result<(), Turn> {
-    // An instance that will not stop, as on a dead node, is no reason to undo a rollout that has done all else.
-    let only_stopping = pass.run().phase == Phase::Finishing && matches!(wait, Wait::Stop { .. });
-    let activity = if only_stopping { Activity::Resting } else { wait.activity() };
-    if activity != pass.run().clock.activity {
-        book(pass);
-        pass.run_mut().clock.activity = activity;
-    }
-    let (limits, clock) = (&pass.spec.failure, pass.run().clock.clone());
-    match activity {
-        Activity::Resting => return Ok(()),
-        Activity::Proving if has_run_out(pass, limits.batch_timeout, clock.proving) => {
-            return Err(batch_timeout(pass, wait));
-        }
-        Activity::Blocked if has_run_out(pass, limits.blocked_timeout, clock.blocked) => {
-            let cause = if matches!(wait, Wait::Blocked { .. }) { Cause::Blocked } else { Cause::NoCapacity };
-            return Err(Turn::Failed(
-                cause,
-                format!("blockedTimeout ({}) ran out while {wait}", limits.blocked_timeout),
-            ));
-        }
-        _ => {}
-    }
-    if has_run_out(pass, limits.rollout_timeout, clock.active) {
-        let message = format!("rolloutTimeout ({}) ran out while {wait}", limits.rollout_timeout);
-        return Err(Turn::Failed(Cause::RolloutTimeout, message));
-    }
-    Ok(())
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Timeout {
+    Batch,
+    Blocked,
+    Rollout,
 }
 
-/// Someone else has to act, so no timeout runs.
-pub fn stand_still(pass: &mut Planner<'_>, obstacle: &Obstacle) -> Wait {
-    if pass.run().is_active() && pass.run().clock.activity != Activity::Resting {
-        book(pass);
-        pass.run_mut().clock.activity = Activity::Resting;
+/// What follows when a timeout runs out.
+pub enum Expiry {
+    Fail(Cause, String),
+    /// The batch goes on without a signal from so many instances.
+    ExcuseSignals(u32),
+    /// The batch goes on although it has not passed its checks.
+    WaiveChecks,
+}
+
+/// What the time spent on this wait counts as.
+pub fn activity(fleet: Situation<'_>, wait: &Wait) -> Activity {
+    // An instance that will not stop, as on a dead node, is no reason to undo a rollout that has done all else.
+    let only_stopping = fleet.run().phase == Phase::Finishing && matches!(wait, Wait::Stop { .. });
+    if only_stopping { Activity::Resting } else { wait.activity() }
+}
+
+/// Adds the time since the last change of activity to the totals, if the activity has changed.
+pub fn switch_to(clock: &mut Clock, activity: Activity, now: Timestamp) {
+    if activity != clock.activity {
+        add_up(clock, now);
+        clock.activity = activity;
     }
-    Wait::Obstacle(obstacle.clone())
 }
 
 /// Gives a new batch or phase the whole of batchTimeout and blockedTimeout.
-pub fn restart(pass: &mut Planner<'_>) {
-    book(pass);
-    let clock = &mut pass.run_mut().clock;
-    (clock.proving, clock.blocked) = (Duration::ZERO, Duration::ZERO);
+pub fn restart(clock: &mut Clock, now: Timestamp) {
+    add_up(clock, now);
+    clock.proving = Duration::ZERO;
+    clock.blocked = Duration::ZERO;
 }
 
-fn book(pass: &mut Planner<'_>) {
-    let now = pass.now;
-    let clock = &mut pass.run_mut().clock;
+fn add_up(clock: &mut Clock, now: Timestamp) {
     let spent = Duration::between(clock.since, now);
     match clock.activity {
         Activity::Proving => clock.proving = clock.proving + spent,
@@ -73,47 +64,53 @@ fn book(pass: &mut Planner<'_>) {
     clock.since = now;
 }
 
-fn has_run_out(pass: &mut Planner<'_>, limit: Duration, spent: Duration) -> bool {
-    let (since, watching_since, health) = (pass.run().clock.since, pass.observed.watching_since, &pass.spec.health);
-    let mut deadline = since + limit.saturating_sub(spent);
-    if watching_since > pass.run().phase_since {
-        // The operator was away. It fails no rollout for that before it has had the time to check again.
-        deadline = deadline.max(watching_since + health.checking_time() + health.warmup() + health.interval);
-    }
-    pass.reached(deadline)
+/// The timeouts that are running, and when each runs out. With a batchTimeout of 30 minutes, 10 of them spent
+/// earlier, and proving taken up again at 12:00, the batch has until 12:20.
+pub fn deadlines(fleet: Situation<'_>) -> Vec<(Timeout, Timestamp)> {
+    let (limits, clock) = (&fleet.spec.failure, &fleet.run().clock);
+    let batch = (Timeout::Batch, limits.batch_timeout.saturating_sub(clock.proving));
+    let blocked = (Timeout::Blocked, limits.blocked_timeout.saturating_sub(clock.blocked));
+    let rollout = (Timeout::Rollout, limits.rollout_timeout.saturating_sub(clock.active));
+    let running = match clock.activity {
+        Activity::Proving => vec![batch, rollout],
+        Activity::Blocked => vec![blocked, rollout],
+        Activity::Waiting => vec![rollout],
+        Activity::Resting => Vec::new(),
+    };
+    running.into_iter().map(|(timeout, left)| (timeout, (clock.since + left).max(earliest_deadline(fleet)))).collect()
 }
 
-fn batch_timeout(pass: &mut Planner<'_>, wait: &Wait) -> Turn {
-    let (limit, next_serial) = (pass.spec.failure.batch_timeout, pass.status.next_serial);
-    let silent = pass.roster.count(|member| {
+/// An operator that was away fails no rollout for that before it has had the time to check again.
+fn earliest_deadline(fleet: Situation<'_>) -> Timestamp {
+    let (since, health) = (fleet.observed.watching_since, &fleet.spec.health);
+    let was_away = since > fleet.run().phase_since;
+    if was_away { since + health.checking_time() + health.warmup() + health.interval } else { Timestamp::MIN }
+}
+
+pub fn expiry(fleet: Situation<'_>, timeout: Timeout, wait: &Wait) -> Expiry {
+    let limits = &fleet.spec.failure;
+    let fail = |cause, name, limit| Expiry::Fail(cause, format!("{name} ({limit}) ran out while {wait}"));
+    match (timeout, wait) {
+        (Timeout::Rollout, _) => fail(Cause::RolloutTimeout, "rolloutTimeout", limits.rollout_timeout),
+        (Timeout::Blocked, Wait::Blocked { .. }) => fail(Cause::Blocked, "blockedTimeout", limits.blocked_timeout),
+        (Timeout::Blocked, _) => fail(Cause::NoCapacity, "blockedTimeout", limits.blocked_timeout),
+        (Timeout::Batch, _) => way_on(fleet, wait).unwrap_or_else(|| {
+            let for_signal = matches!(wait, Wait::Instance { pending: Pending::Signal, .. });
+            fail(if for_signal { Cause::Signal } else { Cause::BatchTimeout }, "batchTimeout", limits.batch_timeout)
+        }),
+    }
+}
+
+/// How a batch that has timed out may go on, if spec allows that.
+fn way_on(fleet: Situation<'_>, wait: &Wait) -> Option<Expiry> {
+    let silent = fleet.units(|member| {
         member.is_judged()
             && member.health.pending == Some(Pending::Signal)
             && member.instance.signal != Some(Signal::Failure)
     });
-    let waivable = pass
-        .roster
-        .iter()
-        .any(|member| member.is_judged() && matches!(member.trial, Trial::Open { .. } | Trial::Passed));
-    let awaits_instance = matches!(wait, Wait::Instance { .. });
-    if silent > 0 && silent <= breaker::signal_allowance(pass) {
-        let run = pass.run_mut();
-        run.unsuccessful_signals += silent;
-        run.unsignalled_below = next_serial;
-        pass.emit(
-            EventKind::HealthIgnored,
-            format!("Going on without a signal from {silent}, as minSuccessful allows"),
-        );
-    } else if pass.spec.health.ignore && waivable && awaits_instance {
-        pass.run_mut().waived_below = next_serial;
-        pass.emit(EventKind::HealthIgnored, format!("Going on after {limit} of {wait}, as health.ignore allows"));
-    } else {
-        let cause = if matches!(wait, Wait::Instance { pending: Pending::Signal, .. }) {
-            Cause::Signal
-        } else {
-            Cause::BatchTimeout
-        };
-        return Turn::Failed(cause, format!("batchTimeout ({limit}) ran out while {wait}"));
+    if silent > 0 && silent <= breaker::signals_to_spare(fleet) {
+        return Some(Expiry::ExcuseSignals(silent));
     }
-    restart(pass);
-    Turn::Again
+    let waivable = fleet.any(|member| member.is_judged() && matches!(member.trial, Trial::Open { .. } | Trial::Passed));
+    (fleet.spec.health.ignore && waivable && matches!(wait, Wait::Instance { .. })).then_some(Expiry::WaiveChecks)
 }

@@ -1,139 +1,162 @@
 //! How rollouts and rollbacks begin and end.
 
+use super::{
+    planner::{Planner, RunChange},
+    saved_logs,
+};
 use crate::{
-    api::{Cause, Clock, Outcome, Phase, Record, Rollback, Rollout, RolloutState, Run, StrategyType, keys},
-    rollout::{EventKind, pass::Planner, strategy},
+    api::{Cause, Clock, Outcome, Phase, Record, Rollback, Rollout, RolloutState, Run, StrategyType},
+    rollout::{output::EventKind, policy::rollback::has_way_back, strategy},
 };
 
 const HISTORY: usize = 10;
 
 /// Starts a rollout if spec asks for another revision, or for another way to reach it.
-pub fn follow_spec(pass: &mut Planner<'_>) {
-    let (spec, rollout) = (pass.spec, &pass.rollout);
-    let refresh = pass.input.requests.refresh.as_ref();
+pub fn follow_spec(planner: &mut Planner<'_>) {
+    let facts = planner.facts();
+    let progress = planner.decisions.progress();
+    let rollout = &progress.rollout;
     if rollout.id == 0 {
-        pass.status.handled = pass.input.requests.clone();
-        pass.status.stable_revision.clone_from(&pass.observed.baseline);
-        start(pass, 0);
-    } else if rollout.run.revision != pass.observed.revision {
-        let refreshed = refresh.is_some() && refresh != pass.status.handled.refresh.as_ref();
+        let progress = planner.decisions.progress_mut();
+        // Annotations that came with the Fleet are about no rollout of this one.
+        progress.handled = facts.requests.clone();
+        progress.stable_revision.clone_from(&facts.observed.baseline);
+        start(planner, 0);
+    } else if rollout.run.revision != facts.observed.revision {
+        let refreshed = facts.requests.refresh.is_some() && facts.requests.refresh != progress.handled.refresh;
         if refreshed {
-            pass.status.handled.refresh = refresh.cloned();
+            planner.decisions.progress_mut().handled.refresh.clone_from(&facts.requests.refresh);
         }
-        start(pass, if spec.strategy.skip_matching && !refreshed { 0 } else { pass.status.next_serial });
-        if let Some(message) = strategy::of(pass.run()).refusal(pass) {
-            fail(pass, Cause::ChangeRefused, &message);
+        let replace_all = refreshed || !facts.spec.strategy.skip_matching;
+        start(planner, if replace_all { planner.decisions.next_serial() } else { 0 });
+        let fleet = planner.fleet();
+        if let Some(message) = strategy::of(fleet.method()).refusal(fleet) {
+            fail(planner, Cause::ChangeRefused, &message);
         }
-    } else if rollout.run.is_active() && rollout.requested_strategy != spec.strategy.kind {
-        start(pass, rollout.run.replace_below);
+    } else if rollout.run.is_active() && rollout.requested_strategy != facts.spec.strategy.kind {
+        start(planner, rollout.run.replace_below);
     }
 }
 
 /// Instances with a serial under `replace_below` are replaced even if they run the revision.
-pub fn start(pass: &mut Planner<'_>, replace_below: u64) {
-    let id = pass.rollout.id + 1;
-    if pass.rollout.id > 0 && pass.rollout.run.is_active() {
-        let message = format!("Rollout {} gave way to rollout {id}", pass.rollout.id);
-        remember(pass, Outcome::Superseded, &message);
-        pass.emit(EventKind::RolloutSuperseded, message);
+pub fn start(planner: &mut Planner<'_>, replace_below: u64) {
+    let facts = planner.facts();
+    let before = &planner.decisions.progress().rollout;
+    let id = before.id + 1;
+    if before.id > 0 && before.run.is_active() {
+        let message = format!("Rollout {} gave way to rollout {id}", before.id);
+        remember(planner, Outcome::Superseded, &message);
+        planner.emit(EventKind::RolloutSuperseded, message);
     }
-    let revision = pass.observed.revision.clone();
-    let requested_strategy = pass.spec.strategy.kind;
+    let progress = planner.decisions.progress();
+    let revision = facts.observed.revision.clone();
+    let requested_strategy = facts.spec.strategy.kind;
     // With no stable revision there is no old set to keep, and nothing to go back to.
-    let strategy = if pass.status.stable_revision.is_some() { requested_strategy } else { StrategyType::Rolling };
-    let returning = pass.is_stable(&revision) && replace_below == 0;
-    pass.forget_unstarted();
-    pass.emit(EventKind::RolloutStarted, format!("Rollout {id} of revision {revision} started ({strategy:?})"));
-    let run = Run { returning, replace_below, ..new_run(pass, revision, strategy) };
-    pass.rollout = Rollout { id, requested_strategy, left_as_is: false, run };
-    pass.status.rollback = None;
+    let strategy = if progress.stable_revision.is_some() { requested_strategy } else { StrategyType::Rolling };
+    let returning = progress.is_stable(&revision) && replace_below == 0;
+    planner.decisions.take_back_unstarted();
+    planner.emit(EventKind::RolloutStarted, format!("Rollout {id} of revision {revision} started ({strategy:?})"));
+    let run = Run { returning, replace_below, ..new_run(planner, revision, strategy) };
+    let progress = planner.decisions.progress_mut();
+    progress.rollout = Rollout { id, requested_strategy, left_as_is: false, run };
+    progress.rollback = None;
+    progress.misplaced = None;
 }
 
-fn new_run(pass: &Planner<'_>, revision: String, strategy: StrategyType) -> Run {
+fn new_run(planner: &Planner<'_>, revision: String, strategy: StrategyType) -> Run {
+    let now = planner.facts().now;
     Run {
         revision,
         strategy,
-        phase_since: pass.now,
-        started_at: pass.now,
-        first_serial: pass.status.next_serial,
-        clock: Clock { since: pass.now, ..Clock::default() },
+        phase_since: now,
+        started_at: now,
+        first_serial: planner.decisions.next_serial(),
+        clock: Clock { since: now, ..Clock::default() },
         ..Run::default()
     }
 }
 
-pub fn complete(pass: &mut Planner<'_>) {
-    end(pass, Phase::Completed);
-    pass.run_mut().percent_complete = 100;
-    let (id, revision) = (pass.rollout.id, pass.run().revision.clone());
-    if let Some(rollback) = &mut pass.status.rollback {
+/// A run that cannot go on with the strategy that it has becomes a Rolling one.
+pub fn reconsider_strategy(planner: &mut Planner<'_>) -> Result<(), RunChange> {
+    let fleet = planner.fleet();
+    let Some(why) = strategy::of(fleet.method()).cannot_go_on(fleet) else { return Ok(()) };
+    let message = format!("Replacing instances (Rolling) instead of updating them in place: {why}");
+    planner.emit(EventKind::StrategyChanged, message);
+    planner.run_mut().strategy = StrategyType::Rolling;
+    planner.decisions.take_back_unstarted();
+    Err(RunChange::MovedOn)
+}
+
+pub fn complete(planner: &mut Planner<'_>) {
+    end(planner, Phase::Completed).percent_complete = 100;
+    let progress = planner.decisions.progress_mut();
+    let id = progress.rollout.id;
+    let revision = progress.run().revision.clone();
+    if let Some(rollback) = &mut progress.rollback {
         rollback.state = RolloutState::Completed;
-        pass.emit(
-            EventKind::RollbackCompleted,
-            format!("Rolled back to revision {revision} after rollout {id} failed"),
-        );
+        let message = format!("Rolled back to revision {revision} after rollout {id} failed");
+        planner.emit(EventKind::RollbackCompleted, message);
     } else {
         let message = format!("Rollout {id} of revision {revision} completed");
-        pass.status.stable_revision = Some(revision);
-        remember(pass, Outcome::Completed, &message);
-        pass.emit(EventKind::RolloutCompleted, message);
+        progress.stable_revision = Some(revision);
+        remember(planner, Outcome::Completed, &message);
+        planner.emit(EventKind::RolloutCompleted, message);
     }
 }
 
 /// Fails the active run. A rollout may be followed by a rollback; a rollback is followed by nothing.
-pub fn fail(pass: &mut Planner<'_>, cause: Cause, message: &str) {
-    pass.reclassify();
-    strategy::of(pass.run()).on_failure(pass);
-    end(pass, Phase::Failed);
-    let run = pass.run_mut();
-    (run.cause, run.message) = (Some(cause), Some(message.to_owned()));
-    let (id, revision) = (pass.rollout.id, pass.run().revision.clone());
-    pass.forget_unstarted();
-    pass.rollout.left_as_is = true;
-    if let Some(rollback) = &mut pass.status.rollback {
+pub fn fail(planner: &mut Planner<'_>, cause: Cause, message: &str) {
+    saved_logs::ask_for(planner);
+    let run = end(planner, Phase::Failed);
+    run.cause = Some(cause);
+    run.message = Some(message.to_owned());
+    let revision = run.revision.clone();
+    planner.decisions.take_back_unstarted();
+    let progress = planner.decisions.progress_mut();
+    let id = progress.rollout.id;
+    progress.rollout.left_as_is = true;
+    if let Some(rollback) = &mut progress.rollback {
         rollback.state = RolloutState::Failed;
-        pass.emit(EventKind::RollbackFailed, format!("The rollback to revision {revision} failed: {message}"));
+        planner.emit(EventKind::RollbackFailed, format!("The rollback to revision {revision} failed: {message}"));
         return;
     }
-    remember(pass, Outcome::Failed, message);
-    pass.emit(EventKind::RolloutFailed, format!("Rollout {id} of revision {revision} failed: {message}"));
-    if cause == Cause::Aborted || (pass.spec.failure.rollback && cause != Cause::Cancelled) {
-        roll_back(pass);
+    remember(planner, Outcome::Failed, message);
+    planner.emit(EventKind::RolloutFailed, format!("Rollout {id} of revision {revision} failed: {message}"));
+    if cause == Cause::Aborted || (planner.facts().spec.failure.rollback && cause != Cause::Cancelled) {
+        roll_back(planner);
     }
 }
 
-/// Returns false if there is nothing to go back to.
-pub fn roll_back(pass: &mut Planner<'_>) -> bool {
-    let failed = &pass.rollout.run;
-    let Some(stable) = pass.status.stable_revision.clone().filter(|_| !failed.returning) else { return false };
-    let message = format!(
-        "Rolling back to revision {stable} because rollout {} failed: {}",
-        pass.rollout.id,
-        failed.message.as_deref().unwrap_or_default()
-    );
-    let run = Run { returning: true, ..new_run(pass, stable, failed.strategy) };
-    pass.status.rollback = Some(Rollback { state: RolloutState::InProgress, run });
-    pass.rollout.left_as_is = false;
-    pass.emit(EventKind::RollbackStarted, message);
-    true
+/// Starts the way back from a rollout that has failed, if there is one.
+pub fn roll_back(planner: &mut Planner<'_>) {
+    let progress = planner.decisions.progress();
+    let (Some(stable), true) = (progress.stable_revision.clone(), has_way_back(progress)) else { return };
+    let Rollout { id, run: failed, .. } = &progress.rollout;
+    let why = failed.message.as_deref().unwrap_or_default();
+    let message = format!("Rolling back to revision {stable} because rollout {id} failed: {why}");
+    let run = Run { returning: true, ..new_run(planner, stable, failed.strategy) };
+    let progress = planner.decisions.progress_mut();
+    progress.rollback = Some(Rollback { state: RolloutState::InProgress, run });
+    progress.rollout.left_as_is = false;
+    planner.emit(EventKind::RollbackStarted, message);
 }
 
-/// How to try a failed rollout again.
-pub fn retry_hint(id: u64) -> String {
-    format!("annotate the Fleet with {}={id}", keys::RETRY)
-}
-
-fn end(pass: &mut Planner<'_>, phase: Phase) {
-    let now = pass.now;
-    let run = pass.run_mut();
+fn end<'a>(planner: &'a mut Planner<'_>, phase: Phase) -> &'a mut Run {
+    let now = planner.facts().now;
+    let progress = planner.decisions.progress_mut();
+    progress.misplaced = None;
+    let run = progress.run_mut();
     run.enter(phase, now);
     run.finished_at = Some(now);
     run.checkpoint_since = None;
+    run
 }
 
-fn remember(pass: &mut Planner<'_>, outcome: Outcome, reason: &str) {
-    let Rollout { id, run, .. } = &pass.rollout;
+fn remember(planner: &mut Planner<'_>, outcome: Outcome, reason: &str) {
+    let finished_at = planner.facts().now;
+    let progress = planner.decisions.progress_mut();
+    let Rollout { id, run, .. } = &progress.rollout;
     let (revision, reason) = (run.revision.clone(), reason.to_owned());
-    let record = Record { id: *id, revision, outcome, reason, started_at: run.started_at, finished_at: pass.now };
-    pass.status.history.insert(0, record);
-    pass.status.history.truncate(HISTORY);
+    progress.history.insert(0, Record { id: *id, revision, outcome, reason, started_at: run.started_at, finished_at });
+    progress.history.truncate(HISTORY);
 }

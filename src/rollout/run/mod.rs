@@ -1,6 +1,65 @@
-//! The course of a rollout or a rollback.
+//! The course of a run, which is a rollout or a rollback: how it begins, moves on and ends.
 
-pub mod lifecycle;
-pub mod phases;
-pub mod requests;
-pub mod scaling;
+mod checkpoints;
+mod failures;
+mod finishing;
+mod lifecycle;
+mod phases;
+pub mod planner;
+mod requests;
+mod saved_logs;
+mod scaling;
+mod timing;
+mod waiting;
+
+use self::planner::{Planner, RunChange};
+use super::{
+    rules::limits::Limits,
+    strategy::{self, StepInput},
+    wait::Wait,
+};
+
+/// Makes every decision that can be made now. Returns what the fleet is then waiting for.
+pub fn decide(planner: &mut Planner<'_>) -> Wait {
+    saved_logs::follow(planner);
+    lifecycle::follow_spec(planner);
+    requests::handle(planner);
+    loop {
+        planner.decisions.take_back_excess();
+        let outcome = match (&planner.facts().observed.obstacle, planner.run().is_active()) {
+            (Some(obstacle), _) => Ok(timing::stand_still(planner, obstacle)),
+            (None, true) => step(planner),
+            (None, false) => Ok(scaling::keep_size(planner)),
+        };
+        match outcome {
+            Ok(wait) => return wait,
+            Err(RunChange::MovedOn) => {}
+            Err(RunChange::Completed) => lifecycle::complete(planner),
+            Err(RunChange::Failed(cause, message)) => lifecycle::fail(planner, cause, &message),
+        }
+    }
+}
+
+/// Takes the active run as far as it can go in its present phase.
+fn step(planner: &mut Planner<'_>) -> Result<Wait, RunChange> {
+    lifecycle::reconsider_strategy(planner)?;
+    failures::judge(planner)?;
+    scaling::clear_out(planner);
+    planner.decisions.reprieve();
+    let held = phases::advance(planner)?;
+    hear_strategy(planner);
+    let wait = held.unwrap_or_else(|| waiting::for_instances(planner.fleet()));
+    timing::tick(planner, &wait)?;
+    Ok(wait)
+}
+
+fn hear_strategy(planner: &mut Planner<'_>) {
+    let fleet = planner.fleet();
+    let playbook = strategy::of(fleet.method());
+    let wanted = playbook.wanted(fleet, Limits::of(fleet));
+    for step in playbook.steps() {
+        let fleet = planner.fleet();
+        let proposal = step(StepInput { fleet, limits: Limits::of(fleet), wanted });
+        planner.decisions.consider(proposal);
+    }
+}

@@ -1,75 +1,54 @@
 //! The phases of a run, and what it takes to leave each.
+//!
+//! Each function either moves the run on, or returns what holds it. `None` means that it is up to the instances.
 
-use jiff::Timestamp;
-
+use super::{
+    checkpoints, finishing,
+    planner::{Planner, RunChange},
+    waiting,
+};
 use crate::{
-    api::{Checkpoint, DepartureReason, Duration, Gate, Handling, Phase},
+    api::{Duration, Handling, Phase},
     rollout::{
-        EventKind, Reading,
         instance::{
-            health::{Pending, Trial, short_of},
-            roster::{Member, Role},
+            health::{Trial, short_of},
+            member::{Member, Role},
         },
-        pass::{Planner, Turn},
-        rules::{breaker, floor::Fit},
+        output::EventKind,
+        rules::{
+            alarms,
+            holds::{self, Stops},
+            limits::Limits,
+        },
+        situation::Situation,
         strategy,
         wait::Wait,
     },
 };
 
-/// Either moves the run on, or says what holds it. `None` means that it is up to the instances.
-pub fn advance(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
-    if pass.is_paused() {
-        return Ok(Some(Wait::Paused));
+pub fn advance(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
+    let fleet = planner.fleet();
+    if let Some(wait) = holds::stopping(fleet, Stops::Everything) {
+        return Ok(Some(wait));
     }
-    if pass.run().phase != Phase::Replacing && all_passed(pass) && unread_alarm(pass, None).is_none() {
+    let phase = fleet.run().phase;
+    if phase != Phase::Replacing && !fleet.any(Member::is_awaited) && alarms::unread(fleet, None).is_none() {
         // Scaling and healing launch instances outside any batch.
-        mark_passed(pass);
+        mark_passed(planner);
     }
-    match pass.run().phase {
-        Phase::BetweenBatches => between_batches(pass),
-        Phase::Replacing => replacing(pass),
-        Phase::Switching => switching(pass),
-        Phase::Baking => baking(pass),
-        Phase::Finishing | Phase::Completed | Phase::Failed => finishing(pass),
+    match phase {
+        Phase::BetweenBatches => between_batches(planner),
+        Phase::Replacing => replacing(planner),
+        Phase::Switching => switching(planner),
+        Phase::Baking => baking(planner),
+        Phase::Finishing | Phase::Completed | Phase::Failed => finishing::finish(planner),
     }
 }
 
-/// The most new instances that there may be before the next checkpoint is passed.
-pub fn cap(pass: &Planner<'_>) -> u32 {
-    checkpoints_ahead(pass).next().map_or(u32::MAX, |checkpoint| share(pass, checkpoint)).min(pass.slots())
-}
-
-/// How many batches the run will have taken at its end, if nothing changes.
-pub fn batches(pass: &Planner<'_>) -> u32 {
-    let (run, slots) = (pass.run(), pass.slots());
-    let (mut batches, mut done) = (run.batch, run.goal.max(pass.count(Role::New)));
-    let (first, later) =
-        (strategy::of(run).batch_size(pass, done).max(1), strategy::of(run).batch_size(pass, slots).max(1));
-    for stop in checkpoints_ahead(pass).map(|checkpoint| share(pass, checkpoint).min(slots)).chain([slots]) {
-        while done < stop {
-            done = stop.min(done + if batches == run.batch { first } else { later });
-            batches += 1;
-        }
-    }
-    batches
-}
-
-pub fn checkpoints_ahead<'a>(pass: &Planner<'a>) -> impl Iterator<Item = Checkpoint> + use<'a> {
-    let (applies, passed) = (pass.is_guarded() && pass.run().phase <= Phase::Replacing, pass.run().passed_checkpoint);
-    pass.spec.strategy.checkpoints.iter().copied().filter(move |checkpoint| applies && checkpoint.percent > passed)
-}
-
-fn share(pass: &Planner<'_>, checkpoint: Checkpoint) -> u32 {
-    (checkpoint.percent * pass.bounds.size).div_ceil(100)
-}
-
-fn all_passed(pass: &Planner<'_>) -> bool {
-    !pass.roster.iter().any(Member::is_awaited)
-}
-
-fn mark_passed(pass: &mut Planner<'_>) {
-    let on_trial = || pass.roster.iter().filter(|member| matches!(member.trial, Trial::Open { .. }));
+/// Ends the trial of the instances that are on one.
+fn mark_passed(planner: &mut Planner<'_>) {
+    let members = planner.fleet().members;
+    let on_trial = || members.iter().filter(|member| matches!(member.trial, Trial::Open { .. }));
     if !on_trial().any(Member::is_judged) {
         return;
     }
@@ -77,184 +56,105 @@ fn mark_passed(pass: &mut Planner<'_>) {
     let absent = on_trial().filter(|member| matches!(member.role, Role::Standby | Role::Leaving));
     let mut unproven: Vec<_> = absent.map(|member| member.instance.serial).collect();
     unproven.sort_unstable();
-    let next_serial = pass.status.next_serial;
-    let run = pass.run_mut();
-    (run.proven_below, run.unproven) = (next_serial, unproven);
-    pass.reclassify();
+    let next_serial = planner.decisions.next_serial();
+    let run = planner.run_mut();
+    run.proven_below = next_serial;
+    run.unproven = unproven;
 }
 
-fn enter(pass: &mut Planner<'_>, phase: Phase) -> Turn {
-    let now = pass.now;
-    pass.run_mut().enter(phase, now);
-    crate::rollout::rules::timeouts::restart(pass);
-    Turn::Again
-}
-
-/// An alarm that is not known to be quiet, or was last asked before `since`.
-pub fn unread_alarm(pass: &Planner<'_>, since: Option<Timestamp>) -> Option<Wait> {
-    let alarms = pass.spec.health.alarms.iter().filter(|_| breaker::alarms_armed(pass));
-    let unread = alarms.filter_map(|alarm| {
-        let trouble = match pass.observed.alarms.get(&alarm.name) {
-            Some(last) => match &last.reading {
-                Reading::Unknown(why) => Some(why.clone()),
-                _ if since.is_some_and(|since| last.at < since) => None,
-                _ => return None,
-            },
-            None => None,
-        };
-        Some((alarm.name.clone(), trouble))
-    });
-    unread.min_by_key(|(_, trouble)| trouble.is_none()).map(|(name, trouble)| Wait::Alarm { name, trouble })
-}
-
-fn between_batches(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
-    let (proven, cap) = (pass.proven(), cap(pass));
-    let (since, batch) = (pass.run().phase_since, pass.run().batch);
-    if let Some(checkpoint) =
-        checkpoints_ahead(pass).next().filter(|_| proven >= cap || pass.run().checkpoint_since.is_some())
-    {
-        return at_checkpoint(pass, checkpoint).map(Some);
-    }
-    // A second set of instances is too dear to run for an hour before finding that the first cannot go.
-    let blocked =
-        blockers(pass).filter(|_| proven >= cap || (pass.is_guarded() && pass.run().strategy.doubles() && batch == 0));
-    if let Some(wait) = blocked.or_else(|| unread_alarm(pass, (batch > 0).then_some(since))) {
+fn between_batches(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
+    checkpoints::follow(planner)?;
+    let fleet = planner.decisions.situation();
+    let limits = Limits::of(fleet);
+    let (proven, batch, since) = (fleet.proven(), fleet.run().batch, fleet.run().phase_since);
+    let all_done = proven >= limits.open_slots();
+    // A second set is too dear to run for an hour before finding that the first cannot go.
+    let blocked = if all_done || (batch == 0 && fleet.method().keeps_old_set()) { blockers(fleet) } else { None };
+    let held = holds::stopping(fleet, Stops::NextBatch).or(blocked);
+    if let Some(wait) = held.or_else(|| alarms::unread(fleet, (batch > 0).then_some(since))) {
         return Ok(Some(wait));
     }
-    if proven >= cap {
-        return Err(enter(
-            pass,
-            if strategy::of(pass.run()).holds_new(pass.run()) { Phase::Switching } else { Phase::Baking },
-        ));
+    if all_done {
+        let switches = fleet.method().holds_new(Phase::BetweenBatches);
+        return Err(planner.enter(if switches { Phase::Switching } else { Phase::Baking }));
     }
-    let rests = batch > 0 && !pass.run().returning && pass.spec.health.gate == Gate::Health;
-    if rests && !pass.reached(since + pass.spec.strategy.pause_time) {
-        return Ok(Some(Wait::Rest { until: since + pass.spec.strategy.pause_time }));
+    let rest = fleet.safeguards().rest;
+    if batch > 0 && rest > Duration::ZERO && !planner.wake.reached(since + rest, fleet.now) {
+        return Ok(Some(Wait::Rest { until: since + rest }));
     }
-    let goal = (proven + strategy::of(pass.run()).batch_size(pass, proven)).max(pass.count(Role::New)).min(cap);
+    let batch_size = strategy::of(fleet.method()).batch_size(fleet, limits, proven);
+    let goal = (proven + batch_size).max(fleet.count(Role::New)).min(limits.open_slots());
     if goal <= proven {
-        return Ok(Some(Wait::NoRoom(pass.bounds)));
+        return Ok(Some(limits.bounds.no_room()));
     }
-    let run = pass.run_mut();
-    (run.batch, run.goal) = (batch + 1, goal);
-    Err(enter(pass, Phase::Replacing))
+    let run = planner.run_mut();
+    run.batch += 1;
+    run.goal = goal;
+    Err(planner.enter(Phase::Replacing))
 }
 
-fn at_checkpoint(pass: &mut Planner<'_>, Checkpoint { percent, delay }: Checkpoint) -> Result<Wait, Turn> {
-    let (now, rollout) = (pass.now, pass.rollout.id);
-    let first = pass.run().checkpoint_since.is_none();
-    let since = *pass.run_mut().checkpoint_since.get_or_insert(now);
-    let until = delay.map(|delay| since + delay);
-    let wait = Wait::Checkpoint { rollout, percent, until };
-    if first {
-        pass.emit(EventKind::CheckpointReached, format!("Rollout {rollout} is {wait}"));
-    }
-    if !(pass.run().promoted.contains(&percent) || until.is_some_and(|until| pass.reached(until))) {
-        return Ok(wait);
-    }
-    let run = pass.run_mut();
-    (run.passed_checkpoint, run.checkpoint_since) = (percent, None);
-    pass.emit(EventKind::CheckpointPassed, format!("Rollout {rollout} passed its {percent}% checkpoint"));
-    Err(Turn::Again)
-}
-
-fn blockers(pass: &Planner<'_>) -> Option<Wait> {
-    let strategy = &pass.spec.strategy;
-    let first = |role, handling| {
+/// The wait for old instances that are protected or on standby, where spec says to wait for those.
+fn blockers(fleet: Situation<'_>) -> Option<Wait> {
+    let strategy = &fleet.spec.strategy;
+    let kinds = [(Role::Pinned, strategy.protected_instances), (Role::Standby, strategy.standby_instances)];
+    kinds.into_iter().filter(|(_, handling)| *handling == Handling::Wait).find_map(|(role, _)| {
         let mut blocking =
-            pass.roster.iter().filter(move |member| member.role == role && !member.current && !member.instance.reserve);
-        let id = blocking.next().filter(|_| handling == Handling::Wait)?.instance.id.clone();
+            fleet.members.iter().filter(|member| member.role == role && !member.current && !member.instance.reserve);
         Some(Wait::Blocked {
-            id,
+            id: blocking.next()?.instance.id.clone(),
             others: blocking.count(),
             standby: role == Role::Standby,
-            annotated: pass.spec.pods.is_some(),
+            annotated: fleet.spec.pods.is_some(),
         })
-    };
-    first(Role::Pinned, strategy.protected_instances).or_else(|| first(Role::Standby, strategy.standby_instances))
+    })
 }
 
-fn replacing(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
-    let passed = pass.roster.count(Member::has_passed);
-    if passed < pass.run().goal.min(cap(pass)) || !all_passed(pass) {
+fn replacing(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
+    let fleet = planner.fleet();
+    let (run, size, passed) = (fleet.run(), fleet.size(), fleet.units(Member::has_passed));
+    if passed < run.goal.min(Limits::of(fleet).open_slots()) || fleet.any(Member::is_awaited) {
         return Ok(None);
     }
-    if let Some(wait) = unread_alarm(pass, None) {
+    if let Some(wait) = alarms::unread(fleet, None) {
         return Ok(Some(wait));
     }
-    mark_passed(pass);
-    let (run, size) = (pass.run(), pass.bounds.size);
     let message = format!("Batch {} passed: {} of {size} on revision {}", run.batch, passed.min(size), run.revision);
-    pass.emit(EventKind::BatchCompleted, message);
-    Err(enter(pass, Phase::BetweenBatches))
-}
-
-/// The Time gate and `ignore` let batches pass unchecked, but a revision must serve to take over or become stable.
-fn out_of_service(pass: &Planner<'_>) -> Option<Wait> {
-    let serving = pass.roster.count(|member| member.role != Role::Old && member.is_healthy());
-    let excused = |member: &Member<'_>| member.trial == Trial::Waived && serving >= pass.bounds.floor.max(1);
-    let mut new = pass.roster.iter().filter(|member| member.role == Role::New);
-    let member = new.find(|member| !member.instance.serves() && (member.instance.is_ready() || !excused(member)))?;
-    Some(Wait::instance(pass, member, if member.instance.is_ready() { Pending::Admission } else { Pending::Readiness }))
+    mark_passed(planner);
+    planner.emit(EventKind::BatchCompleted, message);
+    Err(planner.enter(Phase::BetweenBatches))
 }
 
 /// Both sets serve until the new one is seen to, and has passed the checks that need traffic.
-fn switching(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
-    if pass.proven() < pass.slots() {
+fn switching(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
+    let fleet = planner.fleet();
+    if fleet.proven() < fleet.slots() {
         return Ok(None);
     }
-    let health = &pass.spec.health;
-    let ungraded = pass.roster.iter().find(|member| {
-        let graded = health.gate == Gate::Health && !health.metrics.is_empty() && member.trial != Trial::Waived;
-        member.role == Role::New && graded && member.instance.metrics.passes < health.consecutive_checks
+    let ungraded = fleet.members.iter().find(|member| {
+        let graded = fleet.gate.metrics && member.role == Role::New && member.trial != Trial::Waived;
+        graded && member.instance.metrics.passes < fleet.spec.health.consecutive_checks
     });
-    let ungraded = ungraded.map(|member| Wait::instance(pass, member, short_of(&member.instance.metrics)));
-    if let Some(wait) = out_of_service(pass).or(ungraded) {
+    let ungraded = ungraded.map(|member| fleet.wait_for(member, short_of(&member.instance.metrics)));
+    if let Some(wait) = waiting::for_new_to_serve(fleet).or(ungraded) {
         return Ok(Some(wait));
     }
-    pass.emit(EventKind::TrafficSwitched, format!("Traffic has switched to revision {}", pass.run().revision));
-    Err(enter(pass, Phase::Baking))
+    planner.emit(EventKind::TrafficSwitched, format!("Traffic has switched to revision {}", fleet.run().revision));
+    Err(planner.enter(Phase::Baking))
 }
 
-fn baking(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
-    let bake = if pass.run().returning { Duration::ZERO } else { pass.spec.strategy.bake_time };
-    let until = pass.run().phase_since + bake;
-    if !pass.reached(until) {
+fn baking(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
+    let bake_time = planner.fleet().safeguards().bake_time;
+    let until = planner.run().phase_since + bake_time;
+    if !planner.reached(until) {
         return Ok(Some(Wait::Bake { until }));
     }
-    if pass.proven() < pass.slots() {
+    let fleet = planner.fleet();
+    if fleet.proven() < fleet.slots() {
         return Ok(None);
     }
-    match out_of_service(pass).or_else(|| unread_alarm(pass, (bake > Duration::ZERO).then_some(until))) {
+    let read_since = (bake_time > Duration::ZERO).then_some(until);
+    match waiting::for_new_to_serve(fleet).or_else(|| alarms::unread(fleet, read_since)) {
         Some(wait) => Ok(Some(wait)),
-        None => Err(enter(pass, Phase::Finishing)),
+        None => Err(planner.enter(Phase::Finishing)),
     }
-}
-
-fn finishing(pass: &mut Planner<'_>) -> Result<Option<Wait>, Turn> {
-    let unwanted = |pass: &Planner<'_>, member: &Member<'_>| {
-        let replace = member.instance.reserve || pass.spec.strategy.standby_instances == Handling::Replace;
-        member.role == Role::Standby && !member.current && replace
-    };
-    let floor_holds = pass.roster.healthy() >= pass.bounds.floor;
-    pass.discard(|pass, member| {
-        unwanted(pass, member) && !member.instance.reserve && (floor_holds || !member.instance.serves())
-    });
-    if !pass.roster.iter().any(|member| member.is_departing() || member.role == Role::Old) {
-        let reserves =
-            pass.roster.iter().enumerate().filter(|(_, member)| unwanted(pass, member) && member.instance.reserve);
-        let batch: Vec<_> = reserves.map(|(position, _)| position).take(pass.bounds.batch as usize).collect();
-        pass.terminate(&batch, DepartureReason::Discarded);
-    }
-    let lingers = |member: &Member<'_>| {
-        let surplus = member.role == Role::Spare && !(member.current && member.instance.protected);
-        member.is_departing() || member.role == Role::Old || surplus || unwanted(pass, member)
-    };
-    // A surplus of new instances is retired here too, unless it is protected.
-    let surplus =
-        pass.choose(pass.count(Role::New).saturating_sub(pass.slots()), Fit::Within, |member| member.role == Role::New);
-    if pass.proven() < pass.slots() || !surplus.is_empty() || pass.roster.iter().any(lingers) {
-        return Ok(None);
-    }
-    out_of_service(pass).map(Some).ok_or(Turn::Completed)
 }

@@ -1,101 +1,41 @@
 //! The annotations by which people steer a rollout. Each value is acted on, or refused, once.
 
+use super::{lifecycle, planner::Planner};
 use crate::{
-    api::{Cause, Phase, Requests, keys},
-    rollout::{EventKind, pass::Planner, run::lifecycle},
+    api::Cause,
+    rollout::{output::EventKind, rules::requests::Request},
 };
 
-type Slot = fn(&mut Requests) -> &mut Option<String>;
-type Handler = fn(&mut Planner<'_>, &str) -> Result<(), String>;
-
-pub fn handle(pass: &mut Planner<'_>) {
-    let table: [(&str, Slot, Handler); 5] = [
-        (keys::ABORT, |requests| &mut requests.abort, abort),
-        (keys::CANCEL, |requests| &mut requests.cancel, cancel),
-        (keys::RETRY, |requests| &mut requests.retry, retry),
-        (keys::REFRESH, |requests| &mut requests.refresh, refresh),
-        (keys::PROMOTE, |requests| &mut requests.promote, promote),
-    ];
-    let mut asked = pass.input.requests.clone();
-    for (key, slot, handler) in table {
-        let (asked, handled) = (slot(&mut asked).take(), slot(&mut pass.status.handled));
+pub fn handle(planner: &mut Planner<'_>) {
+    let facts = planner.facts();
+    let mut asked = facts.requests.clone();
+    let mut handled = planner.decisions.progress().handled.clone();
+    for request in Request::ALL {
+        let value = request.value_in(&mut asked).take();
         // A tool that drops the refresh annotation and puts it back has not asked for another refresh.
-        if asked == *handled || (asked.is_none() && key == keys::REFRESH) {
+        if value == *request.value_in(&mut handled) || (value.is_none() && request == Request::Refresh) {
             continue;
         }
-        handled.clone_from(&asked);
-        if let Some(value) = asked
-            && let Err(why) = handler(pass, &value)
-        {
-            pass.emit(EventKind::RequestRefused, format!("Ignored {key}={value:?}: {why}"));
+        request.value_in(&mut planner.decisions.progress_mut().handled).clone_from(&value);
+        let Some(value) = value else { continue };
+        match request.check_value(&value, &facts.spec, planner.decisions.progress()) {
+            Ok(checkpoint) => obey(planner, request, checkpoint),
+            Err(why) => planner.emit(EventKind::RequestRefused, format!("Ignored {}={value:?}: {why}", request.key())),
         }
     }
 }
 
-fn check_id(pass: &Planner<'_>, id: &str) -> Result<(), String> {
-    let present = pass.rollout.id;
-    if id.parse() == Ok(present) {
-        Ok(())
-    } else {
-        Err(format!("it does not name the present rollout, whose id is {present}"))
-    }
-}
-
-fn abort(pass: &mut Planner<'_>, id: &str) -> Result<(), String> {
-    check_id(pass, id)?;
-    match pass.rollout.run.phase {
-        Phase::Completed => Err("the rollout has completed; apply the earlier template to go back".into()),
-        Phase::Failed if pass.status.rollback.is_some() => Err("a rollback has been started already".into()),
-        Phase::Failed => {
-            lifecycle::roll_back(pass).then_some(()).ok_or("there is no earlier revision to go back to".into())
-        }
-        _ => {
-            lifecycle::fail(pass, Cause::Aborted, "it was aborted");
-            Ok(())
+fn obey(planner: &mut Planner<'_>, request: Request, checkpoint: Option<u32>) {
+    let rollout = &planner.decisions.progress().rollout.run;
+    match request {
+        Request::Abort if rollout.is_active() => lifecycle::fail(planner, Cause::Aborted, "it was aborted"),
+        Request::Abort => lifecycle::roll_back(planner),
+        Request::Cancel => lifecycle::fail(planner, Cause::Cancelled, "it was cancelled"),
+        Request::Retry => lifecycle::start(planner, rollout.replace_below),
+        Request::Refresh => lifecycle::start(planner, planner.decisions.next_serial()),
+        Request::Promote => {
+            let promoted = &mut planner.run_mut().promoted;
+            promoted.extend(checkpoint.filter(|percent| !promoted.contains(percent)));
         }
     }
-}
-
-fn cancel(pass: &mut Planner<'_>, id: &str) -> Result<(), String> {
-    check_id(pass, id)?;
-    if !pass.run().is_active() {
-        return Err("neither the rollout nor a rollback is in progress".into());
-    }
-    lifecycle::fail(pass, Cause::Cancelled, "it was cancelled");
-    Ok(())
-}
-
-fn retry(pass: &mut Planner<'_>, id: &str) -> Result<(), String> {
-    check_id(pass, id)?;
-    if pass.rollout.run.phase != Phase::Failed {
-        return Err("the rollout has not failed".into());
-    }
-    lifecycle::start(pass, pass.rollout.run.replace_below);
-    Ok(())
-}
-
-fn refresh(pass: &mut Planner<'_>, _: &str) -> Result<(), String> {
-    if pass.rollout.run.phase == Phase::Failed && !pass.is_stable(&pass.rollout.run.revision) {
-        let retry = lifecycle::retry_hint(pass.rollout.id);
-        return Err(format!("the revision in spec has failed; apply another template, or {retry}"));
-    }
-    lifecycle::start(pass, pass.status.next_serial);
-    Ok(())
-}
-
-fn promote(pass: &mut Planner<'_>, value: &str) -> Result<(), String> {
-    let (id, percent) = value.split_once('/').ok_or("write it as ID/PERCENT, like 5/20")?;
-    check_id(pass, id)?;
-    let percents = || pass.spec.strategy.checkpoints.iter().map(|checkpoint| checkpoint.percent);
-    let percent = (percent.trim_end_matches('%').parse().ok())
-        .filter(|percent| percents().any(|known| known == *percent))
-        .ok_or_else(|| format!("there is no such checkpoint; the percents are {:?}", percents().collect::<Vec<_>>()))?;
-    let run = &mut pass.rollout.run;
-    if !run.is_active() {
-        return Err("the rollout has ended".into());
-    }
-    if !run.promoted.contains(&percent) {
-        run.promoted.push(percent);
-    }
-    Ok(())
 }

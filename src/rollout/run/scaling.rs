@@ -1,12 +1,12 @@
-//! Scaling and healing.
+//! Scaling and healing outside a run, and clearing out instances that will never serve.
 
+use super::{planner::Planner, waiting};
 use crate::{
-    api::{DepartureReason, Duration, StrategyType},
+    api::Duration,
     rollout::{
-        Instance, Life, Sizing,
-        instance::roster::{Member, Role, is_abandoned},
-        pass::Planner,
-        rules::floor::{self, Fit},
+        instance::member::{Member, Role},
+        observation::{Life, Sizing},
+        proposal::Proposal,
         wait::Wait,
     },
 };
@@ -15,45 +15,50 @@ use crate::{
 const SHORTEST_LIFE: Duration = Duration::seconds(10);
 
 /// Keeps the fleet at its size, on the stable revision, while no run is active.
-pub fn tend(pass: &mut Planner<'_>) -> Wait {
-    if pass.observed.sizing == Sizing::Platform {
-        return if pass.roster.healthy() >= pass.bounds.size { Wait::Nothing } else { Wait::for_instances(pass) };
+pub fn keep_size(planner: &mut Planner<'_>) -> Wait {
+    if planner.facts().observed.sizing != Sizing::Platform {
+        scale(planner);
     }
-    if pass.input.status.desired_replicas != pass.bounds.size {
-        pass.rollout.left_as_is = false;
+    let fleet = planner.fleet();
+    if fleet.healthy() >= fleet.size() { Wait::Nothing } else { waiting::for_instances(fleet) }
+}
+
+fn scale(planner: &mut Planner<'_>) {
+    let facts = planner.facts();
+    let size = facts.observed.size;
+    if facts.stored.desired_replicas != size {
+        planner.decisions.progress_mut().rollout.left_as_is = false;
     }
-    clear_out(pass);
-    floor::reprieve(pass);
-    let size = pass.bounds.size;
-    let useful =
-        |pass: &Planner<'_>| pass.roster.count(|member| member.stays() && !is_abandoned(pass, &member.instance));
-    if !pass.rollout.left_as_is || pass.observed.sizing == Sizing::Borrowed {
+    clear_out(planner);
+    planner.decisions.reprieve();
+    let useful = |planner: &Planner<'_>| planner.fleet().units(|member| member.stays() && !member.abandoned);
+    if !planner.decisions.progress().rollout.left_as_is || facts.observed.sizing == Sizing::Borrowed {
         // Those that will never serve go first, or the launch of their replacements would be taken back for them.
-        let surplus = pass.roster.count(Member::stays).saturating_sub(size);
-        let victims =
-            pass.choose(surplus, Fit::Within, |member| member.stays() && is_abandoned(pass, &member.instance));
-        pass.terminate(&victims, DepartureReason::Replaced);
-        pass.retire(useful(pass).saturating_sub(size), Member::stays);
+        let units = planner.fleet().units(Member::stays).saturating_sub(size);
+        planner.decisions.consider(Proposal::Retire { units, among: |_, member| member.stays() && member.abandoned });
+        let units = useful(planner).saturating_sub(size);
+        planner.decisions.consider(Proposal::Retire { units, among: |_, member| member.stays() });
     }
-    pass.launch_stable(size.saturating_sub(useful(pass)));
-    if pass.roster.healthy() >= size { Wait::Nothing } else { Wait::for_instances(pass) }
+    planner.decisions.consider(Proposal::Launch { new: 0, stable: size.saturating_sub(useful(planner)) });
 }
 
 /// Removes the instances that will never serve.
-pub fn clear_out(pass: &mut Planner<'_>) {
-    let replace_at = |instance: &Instance| (instance.life == Life::Dead).then(|| instance.created_at + SHORTEST_LIFE);
-    let next = pass.roster.iter().filter_map(|member| replace_at(&member.instance)).filter(|at| *at > pass.now).min();
-    if let Some(next) = next {
-        pass.reached(next);
-    }
-    let run = pass.run();
-    let in_place = run.is_active() && run.strategy == StrategyType::InPlace;
-    // The remains of a first rollout that failed are all there is to look into.
-    let keep_remains = !run.is_active() && (pass.rollout.left_as_is || pass.status.stable_revision.is_none());
-    pass.discard(|pass, member| {
+pub fn clear_out(planner: &mut Planner<'_>) {
+    let Planner { decisions, wake, .. } = planner;
+    let fleet = decisions.situation();
+    let active = fleet.run().is_active();
+    let in_place = active && fleet.method().updates_in_place();
+    // What a failed rollout left is kept for people to look into, if it was not rolled back or was the first.
+    let keeps_remains = !active && (fleet.progress.rollout.left_as_is || fleet.progress.stable_revision.is_none());
+    let mut useless = Vec::new();
+    for (position, member) in fleet.members.iter().enumerate() {
         let instance = &member.instance;
-        let mendable = in_place && (instance.was_updated() || member.is_updating());
-        let abandoned = member.role != Role::Standby && !keep_remains && !mendable && is_abandoned(pass, instance);
-        abandoned || replace_at(instance).is_some_and(|at| at <= pass.now)
-    });
+        let updatable = in_place && (instance.was_updated() || member.is_updating());
+        let abandoned = member.abandoned && member.role != Role::Standby && !keeps_remains && !updatable;
+        let dead = instance.life == Life::Dead && wake.reached(instance.created_at + SHORTEST_LIFE, fleet.now);
+        if abandoned || dead {
+            useless.push(position);
+        }
+    }
+    decisions.discard(useless);
 }

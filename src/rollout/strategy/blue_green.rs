@@ -1,33 +1,37 @@
 //! `BlueGreen`: prove a whole new set out of service, switch traffic to it, and keep the old set while it bakes.
 
-use super::{RollStrategy, second_set};
+use super::{
+    playbook::{Playbook, ProposalStep, StepInput},
+    second_set, slots,
+};
 use crate::{
-    api::{Phase, Run},
-    rollout::{instance::roster::Role, pass::Planner},
+    api::Phase,
+    rollout::{instance::member::Role, proposal::Proposal, rules::limits::Limits, situation::Situation},
 };
 
 pub struct BlueGreen;
 
-impl RollStrategy for BlueGreen {
-    fn batch_size(&self, pass: &Planner<'_>, _: u32) -> u32 {
-        pass.bounds.size
+impl Playbook for BlueGreen {
+    fn batch_size(&self, fleet: Situation<'_>, _: Limits, _: u32) -> u32 {
+        fleet.size()
     }
 
-    fn shape(&self, pass: &mut Planner<'_>) {
-        let run = pass.run();
-        second_set::shape(pass, if run.phase == Phase::Replacing { pass.slots() } else { run.goal });
-        // Until the switch the old set carries all the traffic, so it is the one that is scaled and healed. In a
-        // refresh that cannot be done: whatever is launched belongs to the new set.
-        if self.holds_new(pass.run()) && !pass.is_stable(&pass.run().revision) {
-            pass.launch_stable(pass.slots().saturating_sub(pass.count(Role::Old)));
-        }
+    /// The batch is the whole set, and grows with the fleet.
+    fn wanted(&self, fleet: Situation<'_>, limits: Limits) -> u32 {
+        let run = fleet.run();
+        second_set::wanted(fleet, limits, if run.phase == Phase::Replacing { limits.slots } else { run.goal })
     }
 
-    fn holds_new(&self, run: &Run) -> bool {
-        run.phase < Phase::Switching
+    fn steps(&self) -> &'static [ProposalStep] {
+        &[slots::retire_surplus_new, second_set::retire_old, launch]
     }
+}
 
-    fn parks_old(&self, run: &Run) -> bool {
-        run.phase > Phase::Switching
-    }
+/// Until the switch the old set carries all the traffic, so it is scaled and healed as well. In a refresh that
+/// cannot be done: whatever is launched belongs to the new set.
+fn launch(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+    let run = fleet.run();
+    let heals_old_set = fleet.method().holds_new(run.phase) && !fleet.progress.is_stable(&run.revision);
+    let stable = if heals_old_set { limits.slots.saturating_sub(fleet.count(Role::Old)) } else { 0 };
+    Proposal::Launch { new: wanted.saturating_sub(fleet.count(Role::New)), stable }
 }

@@ -1,85 +1,56 @@
 //! `InPlace`: withdraw a batch, update it where it stands, and admit it again.
+//!
+//! Where the floor lets no instance out of service, spares are launched to hold it, and retired at the end.
 
-use super::{RollStrategy, rolling};
-use crate::{
-    api::{Phase, StrategyType},
-    rollout::{
-        EventKind, Life,
-        instance::roster::{Member, Role},
-        pass::{Planner, Turn},
-        rules::floor::{Fit, costs_nothing},
-        run::phases,
-    },
+use super::{
+    playbook::{Playbook, ProposalStep, StepInput},
+    slots,
+};
+use crate::rollout::{
+    instance::member::{Member, Role},
+    observation::Life,
+    proposal::Proposal,
+    rules::limits::Limits,
+    situation::Situation,
 };
 
 pub struct InPlace;
 
-impl RollStrategy for InPlace {
-    fn batch_size(&self, pass: &Planner<'_>, done: u32) -> u32 {
-        let bounds = pass.bounds;
-        rolling::batch_within(pass, done, bounds.batch, bounds.size - bounds.floor + most_spares(pass))
+impl Playbook for InPlace {
+    /// With 6 instances and a floor of 4, two can be out of service. With a floor of 6, as many as there are spares.
+    fn batch_size(&self, fleet: Situation<'_>, limits: Limits, done: u32) -> u32 {
+        let bounds = limits.bounds;
+        slots::batch_size(fleet, done, bounds.batch, bounds.size - bounds.floor + most_spares(fleet, limits))
     }
 
-    fn shape(&self, pass: &mut Planner<'_>) {
-        let wanted = rolling::new_wanted(pass);
-        let doomed = |pass: &Planner<'_>| {
-            pass.count(Role::Old)
-                .saturating_sub(pass.slots() - wanted)
-                .min(wanted.saturating_sub(pass.count(Role::New)))
-        };
-        if rolling::is_replacing(pass) {
-            pass.update(&next_to_update(pass, doomed(pass)));
+    fn wanted(&self, fleet: Situation<'_>, limits: Limits) -> u32 {
+        slots::wanted(fleet, limits)
+    }
+
+    fn steps(&self) -> &'static [ProposalStep] {
+        &[update, retire_useless_spares, retire_surplus_spares, fill_empty_slots, launch_spares]
+    }
+
+    fn cannot_go_on(&self, fleet: Situation<'_>) -> Option<String> {
+        let revision = &fleet.run().revision;
+        if fleet.any(|member| member.role == Role::Old && member.instance.runs(revision)) {
+            return Some("instances that already run the revision are to be replaced".into());
         }
-        let updating = pass.count(Role::Old) > 0
-            || pass.roster.iter().any(|member| member.role == Role::New && !member.is_proven());
-        let keep = if updating { most_spares(pass) } else { 0 };
-        retire_useless_spares(pass);
-        pass.trim(Role::Spare, keep);
-        rolling::fill(pass, wanted.min(pass.slots().saturating_sub(pass.count(Role::Old))));
-
-        if rolling::is_replacing(pass) && doomed(pass) > 0 {
-            let busy = pass.roster.count(|member| member.role == Role::New && !member.is_healthy());
-            let missing = keep.min(doomed(pass) + busy).saturating_sub(pass.count(Role::Spare));
-            // A spare on the new revision would take more than the share that a checkpoint allows.
-            if phases::checkpoints_ahead(pass).next().is_some() && pass.run().phase == Phase::Replacing {
-                pass.launch_stable(missing);
-            } else {
-                pass.launch_new(missing);
-            }
-        }
-    }
-
-    fn uses_spares(&self) -> bool {
-        true
+        fleet.observed.in_place_obstacles.get(revision).cloned()
     }
 }
 
-/// A spare that does not serve holds no floor, and the breaker replaces only those of the run's revision.
-fn retire_useless_spares(pass: &mut Planner<'_>) {
-    // One that the run launched on the stable revision is waited for, as long as another would be just like it.
-    let awaited = phases::checkpoints_ahead(pass).next().and(pass.status.stable_revision.clone());
-    let first_serial = pass.run().first_serial;
-    pass.retire(u32::MAX, |member| {
-        let is_awaited = member.instance.serial >= first_serial && Some(&member.instance.revision) == awaited.as_ref();
-        member.role == Role::Spare && !member.current && costs_nothing(member) && !is_awaited
-    });
+/// How many old units the batch has yet to update. In 6 slots with 4 old, 2 new and 4 wanted, that is 2. With only
+/// 3 old it is 1, because the empty slot gets a launch.
+fn to_update(StepInput { fleet, limits, wanted }: StepInput<'_>) -> u32 {
+    let displaced = fleet.count(Role::Old).saturating_sub(limits.slots - wanted);
+    displaced.min(wanted.saturating_sub(fleet.count(Role::New)))
 }
 
-fn next_to_update(pass: &Planner<'_>, wanted: u32) -> Vec<usize> {
-    let old_spares = pass.roster.iter().any(|member| member.role == Role::Spare && !member.current);
-    let updatable = |member: &Member<'_>| match member.instance.life {
-        Life::Dead => false,
-        // Its launch would be taken back, an old spare would get its slot, and the same launch would be decided again.
-        Life::Requested => !old_spares,
-        _ => true,
-    };
-    pass.choose(wanted, Fit::AtLeast, |member| member.role == Role::Old && updatable(member))
-}
-
-/// Spares are launched only where the floor lets no instance out of service.
-fn most_spares(pass: &Planner<'_>) -> u32 {
-    let bounds = pass.bounds;
-    let heaviest = pass.roster.iter().map(|member| member.instance.units()).max().unwrap_or(1);
+/// None where the floor lets an instance out of service. Otherwise a batch of them, as far as the ceiling allows:
+/// with 6 instances, a batch of 2 and a ceiling of 7, that is 1.
+fn most_spares(fleet: Situation<'_>, Limits { bounds, .. }: Limits) -> u32 {
+    let heaviest = fleet.members.iter().map(|member| member.instance.units()).max().unwrap_or(1);
     if bounds.floor + heaviest <= bounds.size {
         0
     } else {
@@ -87,20 +58,60 @@ fn most_spares(pass: &Planner<'_>) -> u32 {
     }
 }
 
-/// A change that needs new instances makes the run a Rolling one.
-pub fn fall_back(pass: &mut Planner<'_>) -> Result<(), Turn> {
-    let run = pass.run();
-    let refresh = pass.roster.iter().any(|member| member.role == Role::Old && member.instance.revision == run.revision);
-    let why = match pass.observed.in_place_obstacles.get(&run.revision) {
-        _ if refresh => "instances that already run the revision are to be replaced",
-        Some(obstacle) => obstacle,
-        None => return Ok(()),
+/// Spares are needed until the last update has been proven.
+fn spares_to_keep(fleet: Situation<'_>, limits: Limits) -> u32 {
+    let unfinished = fleet.any(|member| member.role == Role::Old || (member.role == Role::New && !member.is_proven()));
+    if unfinished { most_spares(fleet, limits) } else { 0 }
+}
+
+fn update(input: StepInput<'_>) -> Proposal {
+    let among = |fleet: Situation<'_>, member: &Member<'_>| {
+        member.role == Role::Old
+            && match member.instance.life {
+                Life::Dead => false,
+                // Its launch would be taken back, an old spare would get its slot, and it would be launched again.
+                Life::Requested => !fleet.any(|other| other.role == Role::Spare && !other.current),
+                _ => true,
+            }
     };
-    pass.emit(
-        EventKind::StrategyChanged,
-        format!("Replacing instances (Rolling) instead of updating them in place: {why}"),
-    );
-    pass.run_mut().strategy = StrategyType::Rolling;
-    pass.forget_unstarted();
-    Err(Turn::Again)
+    Proposal::Update { units: to_update(input), among }
+}
+
+/// A spare that does not serve holds no floor, and the breaker replaces only those of the run's revision.
+fn retire_useless_spares(StepInput { limits, .. }: StepInput<'_>) -> Proposal {
+    fn is_useless(member: &Member<'_>) -> bool {
+        member.role == Role::Spare && !member.current && member.cannot_serve()
+    }
+    if limits.most_new.is_none() {
+        return Proposal::Retire { units: u32::MAX, among: |_, member| is_useless(member) };
+    }
+    // Spares have to be stable for now. One that this run launched is waited for: another would be just like it.
+    let among = |fleet: Situation<'_>, member: &Member<'_>| {
+        is_useless(member) && !(member.stable && member.instance.serial >= fleet.run().first_serial)
+    };
+    Proposal::Retire { units: u32::MAX, among }
+}
+
+fn retire_surplus_spares(StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
+    Proposal::trim(fleet, |_, member| member.role == Role::Spare, spares_to_keep(fleet, limits))
+}
+
+/// Only a slot that has no instance to update gets a launch.
+fn fill_empty_slots(input: StepInput<'_>) -> Proposal {
+    let without_old = input.limits.slots.saturating_sub(input.fleet.count(Role::Old));
+    slots::fill(StepInput { wanted: input.wanted.min(without_old), ..input })
+}
+
+/// One spare for each unit that is out of service, or about to be.
+fn launch_spares(input @ StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
+    let waiting = to_update(input);
+    let out_of_service = fleet.units(|member| member.role == Role::New && !member.is_healthy());
+    let needed = if limits.may_replace && waiting > 0 { waiting + out_of_service } else { 0 };
+    let missing = needed.min(spares_to_keep(fleet, limits)).saturating_sub(fleet.count(Role::Spare));
+    // A spare of the new revision would take more than a hold allows it.
+    if limits.most_new.is_some() {
+        Proposal::Launch { new: 0, stable: missing }
+    } else {
+        Proposal::Launch { new: missing, stable: 0 }
+    }
 }

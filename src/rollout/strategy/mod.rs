@@ -1,55 +1,23 @@
-//! The ways to get from the old instances to the new. Phases, gates and timeouts are common to all.
+//! The ways to get from the old instances to the new. A strategy only proposes: it can change nothing, and the
+//! phases, gates, holds and timeouts are common to all.
 
 mod blue_green;
 mod immutable;
 mod in_place;
+mod playbook;
 mod rolling;
 mod second_set;
+mod slots;
 
-use super::pass::{Planner, Turn};
-use crate::api::{Run, StrategyType};
+pub use self::playbook::{Playbook, StepInput};
+use super::policy::method::Method;
 
-pub trait RollStrategy {
-    /// How many instances the batch takes on that begins once `done` have passed.
-    fn batch_size(&self, pass: &Planner<'_>, done: u32) -> u32;
-
-    /// Launches, updates and retires what the present phase calls for.
-    fn shape(&self, pass: &mut Planner<'_>);
-
-    /// Why a rollout that has just started may not run.
-    fn refusal(&self, _: &Planner<'_>) -> Option<String> {
-        None
+pub fn of(method: Method) -> &'static dyn Playbook {
+    match method {
+        Method::Rolling => &rolling::Rolling,
+        Method::Restore => &rolling::Restore,
+        Method::InPlace => &in_place::InPlace,
+        Method::Immutable => &immutable::Immutable,
+        Method::BlueGreen => &blue_green::BlueGreen,
     }
-
-    fn on_failure(&self, _: &mut Planner<'_>) {}
-
-    /// New instances are kept out of service for now.
-    fn holds_new(&self, _: &Run) -> bool {
-        false
-    }
-
-    /// Old instances are kept out of service for now.
-    fn parks_old(&self, _: &Run) -> bool {
-        false
-    }
-
-    fn uses_spares(&self) -> bool {
-        false
-    }
-}
-
-pub fn of(run: &Run) -> &'static dyn RollStrategy {
-    match run.strategy {
-        StrategyType::Rolling => &rolling::Rolling,
-        StrategyType::InPlace => &in_place::InPlace,
-        // The way back from a second set is to use whatever is left of the first, all at once.
-        _ if run.returning => &rolling::Rolling,
-        StrategyType::Immutable => &immutable::Immutable,
-        StrategyType::BlueGreen => &blue_green::BlueGreen,
-    }
-}
-
-/// Changes the strategy of a run that cannot go on with the one it has.
-pub fn reconsider(pass: &mut Planner<'_>) -> Result<(), Turn> {
-    if pass.run().strategy == StrategyType::InPlace { in_place::fall_back(pass) } else { Ok(()) }
 }

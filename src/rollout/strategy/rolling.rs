@@ -1,93 +1,88 @@
 //! Rolling: launch a batch, and when it has passed, retire as many old instances.
+//!
+//! The examples are of 10 slots, a floor of 8 and a ceiling of 11. Three new instances have been proven, and the
+//! second batch wants 6.
 
-use super::RollStrategy;
-use crate::{
-    api::{DepartureReason, Phase},
-    rollout::{
-        Life,
-        instance::roster::{Member, Role},
-        pass::Planner,
-        rules::floor::{Fit, costs_nothing},
-        run::phases,
-    },
+use super::{
+    playbook::{Playbook, ProposalStep, StepInput},
+    slots,
 };
+use crate::rollout::{
+    instance::member::{Member, Role},
+    proposal::{OLD, Proposal},
+    rules::{alarms, ceiling, limits::Limits, victims::Fit},
+    situation::Situation,
+};
+
+const STEPS: &[ProposalStep] = &[slots::retire_surplus_new, retire_replaced, retire_broken, make_room, slots::fill];
 
 pub struct Rolling;
 
-impl RollStrategy for Rolling {
-    fn batch_size(&self, pass: &Planner<'_>, done: u32) -> u32 {
-        let most = if pass.run().strategy.doubles() { pass.bounds.size } else { pass.bounds.batch };
-        batch_within(pass, done, most, pass.bounds.room())
+impl Playbook for Rolling {
+    fn batch_size(&self, fleet: Situation<'_>, Limits { bounds, .. }: Limits, done: u32) -> u32 {
+        slots::batch_size(fleet, done, bounds.batch, bounds.room())
     }
 
-    fn shape(&self, pass: &mut Planner<'_>) {
-        let (slots, wanted) = (pass.slots(), new_wanted(pass));
-        pass.trim(Role::New, slots);
-        pass.trim(Role::Old, slots.saturating_sub(earned(pass, wanted)));
-        if is_replacing(pass) {
-            // An instance that will not stop may leave too little room for every slot to be filled.
-            let fillable = slots.min(pass.bounds.ceiling.saturating_sub(pass.roster.count(|member| member.stuck)));
-            let doomed = |pass: &Planner<'_>| pass.count(Role::Old).saturating_sub(fillable.saturating_sub(wanted));
-            pass.retire(doomed(pass), |member| member.role == Role::Old && costs_nothing(member));
-            // Terminate first, but only for the room that departures under way will not give.
-            let missing = wanted.saturating_sub(pass.count(Role::New));
-            let lacking = missing.saturating_sub(pass.room_beside(Member::keeps_room));
-            let over =
-                if missing > 0 { pass.roster.count(Member::keeps_room).saturating_sub(pass.bounds.ceiling) } else { 0 };
-            let replaced = pass.count(Role::Old).saturating_sub(fillable.saturating_sub(places_of_new(pass, wanted)));
-            let victims = pass.choose((lacking + over).min(replaced), Fit::AtLeast, |member| member.role == Role::Old);
-            pass.terminate(&victims, DepartureReason::Replaced);
-        }
-        fill(pass, wanted);
+    fn wanted(&self, fleet: Situation<'_>, limits: Limits) -> u32 {
+        slots::wanted(fleet, limits)
+    }
+
+    fn steps(&self) -> &'static [ProposalStep] {
+        STEPS
     }
 }
 
-/// A batch of at most `most`, of which `room` may be healthy. Empty slots are filled on top of that.
-pub fn batch_within(pass: &Planner<'_>, done: u32, most: u32, room: u32) -> u32 {
-    let working = pass.roster.count(|member| member.role == Role::Old && !costs_nothing(member));
-    // A broken instance frees a slot only if it fills one, and so not as part of a surplus.
-    let free = pass.slots().saturating_sub(working + done);
-    let empty = pass.slots().saturating_sub(pass.count(Role::Old) + done);
-    // What is broken is mended all at once, if the mend is the stable revision.
-    let mended = if pass.run().returning { free } else { empty };
-    most.min(room + free).max(mended)
+/// The same, with no limit on a batch but the floor and the ceiling.
+pub struct Restore;
+
+impl Playbook for Restore {
+    fn batch_size(&self, fleet: Situation<'_>, Limits { bounds, .. }: Limits, done: u32) -> u32 {
+        slots::batch_size(fleet, done, bounds.size, bounds.room())
+    }
+
+    fn wanted(&self, fleet: Situation<'_>, limits: Limits) -> u32 {
+        slots::wanted(fleet, limits)
+    }
+
+    fn steps(&self) -> &'static [ProposalStep] {
+        STEPS
+    }
 }
 
-pub fn is_replacing(pass: &Planner<'_>) -> bool {
-    pass.run().phase != Phase::BetweenBatches && !pass.is_paused()
+/// The 3 that are proven leave 7 slots for old instances, so any more than 7 go.
+///
+/// A batch replaces old instances only as a whole. The exception is a batch whose rest cannot start, for lack of
+/// room or capacity, until the part that has passed gives up its old instances.
+fn retire_replaced(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+    let proving = fleet.any(|member| member.is_awaited() && !member.lacks_capacity());
+    let no_capacity = fleet.any(Member::is_awaited);
+    let no_room = fleet.count(Role::New) < wanted && ceiling::room_after_departures(fleet) == 0;
+    let stalled = limits.may_replace && !proving && (no_capacity || no_room) && alarms::unread(fleet, None).is_none();
+    let replaced = if stalled { fleet.units(Member::has_passed) } else { fleet.proven() };
+    Proposal::trim(fleet, OLD, limits.slots.saturating_sub(replaced))
 }
 
-/// The batch's goal, or more where scaling or the loss of old instances has left slots empty.
-pub fn new_wanted(pass: &Planner<'_>) -> u32 {
-    let goal = match pass.run().phase {
-        _ if !is_replacing(pass) => 0,
-        Phase::Replacing => pass.run().goal,
-        _ => pass.slots(),
-    };
-    goal.max(pass.slots().saturating_sub(pass.count(Role::Old))).min(phases::cap(pass))
+/// How many old units go once `new` slots are new. For 6 of the 10, that is 3 of the 7.
+fn displaced(fleet: Situation<'_>, limits: Limits, new: u32) -> u32 {
+    // An instance that will not stop may leave too little room for every slot to be filled.
+    let fillable = limits.slots.min(ceiling::usable(fleet));
+    fleet.count(Role::Old).saturating_sub(fillable.saturating_sub(new))
 }
 
-/// A heavy instance takes more places than it was launched for.
-fn places_of_new(pass: &Planner<'_>, wanted: u32) -> u32 {
-    let seen = pass.roster.count(|member| member.role == Role::New && member.instance.life != Life::Requested);
-    wanted.min(seen) + pass.observed.weights_of(pass.target()).at_most(wanted.saturating_sub(seen))
+/// Those of the 3 that cannot serve need not wait for their replacements.
+fn retire_broken(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+    Proposal::MakeRoom {
+        units: displaced(fleet, limits, wanted),
+        fit: Fit::Within,
+        among: |_, member| member.role == Role::Old && member.cannot_serve(),
+    }
 }
 
-/// Launches new instances up to `wanted`, and stable ones for the slots that a checkpoint keeps them from.
-pub fn fill(pass: &mut Planner<'_>, wanted: u32) {
-    let new = pass.count(Role::New);
-    let held_back = pass.slots().saturating_sub(pass.count(Role::Old) + places_of_new(pass, wanted).max(new));
-    pass.launch_new(wanted.saturating_sub(new));
-    pass.launch_stable(held_back);
-}
-
-/// How many old instances have been replaced. A batch earns that as a whole, unless the rest of it cannot start
-/// until the part that has passed gives up its old instances.
-fn earned(pass: &Planner<'_>, wanted: u32) -> u32 {
-    let roster = &pass.roster;
-    let proving = roster.iter().any(|member| member.is_awaited() && !member.lacks_capacity());
-    let no_capacity = roster.iter().any(Member::is_awaited);
-    let no_room = pass.count(Role::New) < wanted && pass.room_beside(Member::keeps_room) == 0;
-    let stuck = is_replacing(pass) && !proving && (no_capacity || no_room);
-    if stuck && phases::unread_alarm(pass, None).is_none() { roster.count(Member::has_passed) } else { pass.proven() }
+/// The batch needs 3 more, and the ceiling has room for 1. So 2 old instances go first, which the floor just allows.
+fn make_room(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+    let missing = wanted.saturating_sub(fleet.count(Role::New));
+    let lacking = missing.saturating_sub(ceiling::room_after_departures(fleet));
+    let over = if missing > 0 { ceiling::excess_after_departures(fleet) } else { 0 };
+    let most = displaced(fleet, limits, slots::taken_by_new(fleet, wanted));
+    Proposal::MakeRoom { units: (lacking + over).min(most), fit: Fit::AtLeast, among: OLD }
 }

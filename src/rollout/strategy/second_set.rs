@@ -1,22 +1,26 @@
 //! What `Immutable` and `BlueGreen` share: the old instances all stay until the new ones have all passed and baked.
 
+use super::playbook::StepInput;
 use crate::{
     api::Phase,
-    rollout::{instance::roster::Role, pass::Planner, run::phases},
+    rollout::{
+        proposal::{OLD, Proposal},
+        rules::limits::Limits,
+        situation::Situation,
+    },
 };
 
-/// Launches new instances up to `goal`, and returns how many there will be.
-pub fn shape(pass: &mut Planner<'_>, goal: u32) -> u32 {
-    let (slots, phase) = (pass.slots(), pass.run().phase);
-    let finishing = phase == Phase::Finishing && !pass.is_paused();
-    pass.trim(Role::New, slots);
-    pass.trim(Role::Old, if finishing { slots.saturating_sub(pass.proven()) } else { slots });
-    let wanted = match phase {
-        Phase::BetweenBatches | Phase::Replacing if pass.is_paused() => 0,
-        Phase::BetweenBatches | Phase::Replacing => goal.min(phases::cap(pass)),
-        _ => slots,
-    };
-    let new = pass.count(Role::New);
-    pass.launch_new(wanted.saturating_sub(new));
-    wanted.max(new)
+/// `goal` while there are batches to go, and a whole set from then on.
+pub fn wanted(fleet: Situation<'_>, limits: Limits, goal: u32) -> u32 {
+    match fleet.run().phase {
+        Phase::BetweenBatches | Phase::Replacing if limits.may_go_on => goal.min(limits.open_slots()),
+        Phase::BetweenBatches | Phase::Replacing => 0,
+        _ => limits.slots,
+    }
+}
+
+/// Until the run finishes only a scale-in retires old instances. Then, with 5 of 6 slots proven, all but 1 go.
+pub fn retire_old(StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
+    let replaced = if limits.may_finish { fleet.proven() } else { 0 };
+    Proposal::trim(fleet, OLD, limits.slots.saturating_sub(replaced))
 }

@@ -100,7 +100,7 @@ impl Checker {
                 gates::may_admit(scene, &machines[id])?;
                 holds::may_admit(scene, &machines[id])
             }
-            Action::SaveLogs { .. } | Action::DeleteLogs { .. } => Ok(()),
+            Action::LaunchFrom(_) | Action::SaveLogs { .. } | Action::DeleteLogs { .. } => Ok(()),
         }
     }
 }

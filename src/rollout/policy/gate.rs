@@ -1,0 +1,84 @@
+//! What the gate asks of a new instance. This is the only file that tells the Time gate from the Health gate.
+
+use crate::api::{Duration, FleetSpec, Gate, StrategyType};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(clippy::struct_excessive_bools, reason = "each source is configured by itself")]
+pub struct GatePolicy {
+    /// Its health is checked: its readiness, and whichever of the next three are set.
+    pub checks: bool,
+    pub probe: bool,
+    pub metrics: bool,
+    pub signal: bool,
+    /// In place of checks: it passes, and is admitted, once it has run for this long.
+    pub admit_after: Option<Duration>,
+    /// How long to wait between one batch and the next.
+    pub rest: Duration,
+}
+
+impl GatePolicy {
+    /// `pauseTime` is a rest between batches under the Health gate, and the whole test under the Time gate.
+    pub fn of(spec: &FleetSpec) -> Self {
+        let health = &spec.health;
+        let checks = health.gate == Gate::Health;
+        Self {
+            checks,
+            probe: checks && health.http.is_some(),
+            metrics: checks && !health.metrics.is_empty(),
+            signal: checks && health.signal.is_some(),
+            admit_after: (!checks).then_some(spec.strategy.pause_time),
+            rest: if checks { spec.strategy.pause_time } else { Duration::ZERO },
+        }
+    }
+
+    /// Apart from a signal, an instance needs only to be ready to get traffic.
+    pub fn admits_when_ready(self) -> bool {
+        self.checks && !self.probe
+    }
+}
+
+/// Whether the operator has to say when an instance gets traffic, and when it stops getting it. If not, an
+/// instance serves whenever it is ready.
+pub fn needs_gate(spec: &FleetSpec) -> bool {
+    let gate = GatePolicy::of(spec);
+    let checked_first = !gate.admits_when_ready() || gate.signal;
+    let strategy = &spec.strategy;
+    checked_first
+        || match &spec.ec2 {
+            // A group drains an instance by itself as it terminates it, but would register one before `deploy` ran.
+            Some(ec2) if false => {
+                matches!(strategy.kind, StrategyType::InPlace | StrategyType::BlueGreen) || ec2.deploy.is_some()
+            }
+            _ => strategy.kind != StrategyType::Rolling || strategy.drain_time > Duration::ZERO,
+        }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    #[test]
+    fn a_gate_is_needed_only_where_the_platform_alone_would_not_do() {
+        let group = json!({"region": "r", "autoScalingGroup": "g", "launchTemplate": {}});
+        let undrained = json!({"drainTime": "0s"});
+        let cases = [
+            (json!({}), [true, false]),
+            (json!({"strategy": undrained}), [false, false]),
+            (json!({"strategy": undrained, "health": {"gate": "Time"}}), [true, true]),
+            (json!({"strategy": undrained, "health": {"http": {"port": 80}}}), [true, true]),
+            (json!({"strategy": undrained, "health": {"signal": {}}}), [true, true]),
+            (json!({"strategy": {"drainTime": "0s", "type": "Immutable"}}), [true, false]),
+            (json!({"strategy": {"drainTime": "0s", "type": "InPlace"}}), [true, true]),
+            (json!({"strategy": {"drainTime": "0s", "type": "BlueGreen"}}), [true, true]),
+        ];
+        for (mut spec, expected) in cases {
+            let of_pods = needs_gate(&from_value(spec.clone()).unwrap());
+            spec["ec2"] = group.clone();
+            assert_eq!([of_pods, needs_gate(&from_value(spec.clone()).unwrap())], expected, "{spec}");
+            spec["ec2"]["deploy"] = json!({"document": "d"});
+            assert!(needs_gate(&from_value(spec).unwrap()));
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! What a rollback skips.
+//!
+//! A run that is going back to the stable revision is `returning`: a rollback, or a rollout whose template was put
+//! back. The stable revision needs no trial, so such a run goes without most safeguards. It keeps the floor, the
+//! ceiling, the drain and the health gate.
+
+use crate::{
+    api::{Alarm, Checkpoint, Duration, FleetSpec},
+    rollout::{policy::gate::GatePolicy, progress::Progress},
+};
+
+/// The safeguards that apply to the present run.
+#[derive(Clone, Copy)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a safeguard of its own")]
+pub struct Safeguards<'a> {
+    pub checkpoints: &'a [Checkpoint],
+    pub alarms: &'a [Alarm],
+    /// Between batches.
+    pub rest: Duration,
+    pub bake_time: Duration,
+    /// `spec.paused` holds the run.
+    pub obeys_pause: bool,
+    /// Immutable and `BlueGreen` prove a second set. Otherwise they use what is left of the first.
+    pub second_set: bool,
+    /// Broken instances are replaced a batch at a time. Otherwise they are all replaced in one batch.
+    pub batches_broken: bool,
+    /// An instance that fails after its update in place counts. Otherwise the failure is taken for the last words
+    /// of the revision that it ran before.
+    pub blames_updates: bool,
+}
+
+impl<'a> Safeguards<'a> {
+    pub fn of(spec: &'a FleetSpec, progress: &Progress) -> Self {
+        let forward = !progress.run().returning;
+        // Checkpoints and alarms protect a stable revision, so a first rollout goes without them too.
+        let has_way_back = has_way_back(progress);
+        Self {
+            checkpoints: if has_way_back { &spec.strategy.checkpoints } else { &[] },
+            alarms: if has_way_back { &spec.health.alarms } else { &[] },
+            rest: if forward { GatePolicy::of(spec).rest } else { Duration::ZERO },
+            bake_time: if forward { spec.strategy.bake_time } else { Duration::ZERO },
+            // Putting the template back is the user's own rollout, so their pause still holds it.
+            obeys_pause: progress.rollback.is_none(),
+            second_set: forward,
+            batches_broken: forward,
+            blames_updates: forward,
+        }
+    }
+}
+
+/// The present run leaves a stable revision, to which the fleet can go back.
+pub fn has_way_back(progress: &Progress) -> bool {
+    !progress.run().returning && progress.stable_revision.is_some()
+}

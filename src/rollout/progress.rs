@@ -1,0 +1,66 @@
+//! How far the rollout has got: what the planner remembers in status, other than launches and departures.
+
+use crate::api::{FleetStatus, Record, Requests, Rollback, Rollout, Run, SavedLogs};
+
+pub struct Progress {
+    /// Its id is 0 until the first rollout starts.
+    pub rollout: Rollout,
+    pub rollback: Option<Rollback>,
+    pub stable_revision: Option<String>,
+    pub handled: Requests,
+    pub history: Vec<Record>,
+    pub saved_logs: Vec<SavedLogs>,
+    /// The new instances that the run replaces once more, to leave the zones even. `None` until they are chosen.
+    pub misplaced: Option<Vec<String>>,
+}
+
+impl Progress {
+    pub fn of(status: &FleetStatus) -> Self {
+        Self {
+            rollout: status.rollout.clone().unwrap_or_default(),
+            rollback: status.rollback.clone(),
+            stable_revision: status.stable_revision.clone(),
+            handled: status.handled.clone(),
+            history: status.history.clone(),
+            saved_logs: status.saved_logs.clone(),
+            misplaced: status.ec2.as_ref().and_then(|ec2| ec2.misplaced.clone()),
+        }
+    }
+
+    pub fn write_to(self, status: &mut FleetStatus) {
+        status.rollout = Some(self.rollout);
+        status.rollback = self.rollback;
+        status.stable_revision = self.stable_revision;
+        status.handled = self.handled;
+        status.history = self.history;
+        status.saved_logs = self.saved_logs;
+        if status.ec2.is_some() || self.misplaced.is_some() {
+            status.ec2.get_or_insert_default().misplaced = self.misplaced;
+        }
+    }
+
+    /// The rollback if there is one, and otherwise the rollout.
+    pub fn run(&self) -> &Run {
+        self.rollback.as_ref().map_or(&self.rollout.run, |rollback| &rollback.run)
+    }
+
+    pub fn run_mut(&mut self) -> &mut Run {
+        self.rollback.as_mut().map_or(&mut self.rollout.run, |rollback| &mut rollback.run)
+    }
+
+    pub fn is_stable(&self, revision: &str) -> bool {
+        self.stable_revision.as_deref() == Some(revision)
+    }
+
+    pub fn is_misplaced(&self, id: &str) -> bool {
+        self.misplaced.iter().flatten().any(|misplaced| misplaced == id)
+    }
+
+    /// The revision that the active run is moving to or, with none, the stable one.
+    pub fn target(&self) -> &str {
+        match &self.stable_revision {
+            Some(stable) if !self.run().is_active() => stable,
+            _ => &self.run().revision,
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Conditions as kstatus and Flux read them: `Reconciling` and `Stalled` are there only while true, and never together.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{Condition, FleetStatus, Phase},
+    rollout::{rules::floor, situation::Situation, wait::Wait},
+};
+
+pub fn of(fleet: Situation<'_>, wait: &Wait, message: &str) -> Vec<Condition> {
+    let maker = ConditionMaker { before: fleet.stored, generation: fleet.generation, now: fleet.now };
+    let rollout = &fleet.progress.rollout.run;
+    let mut conditions = match (rollout.phase, rollout.cause) {
+        (Phase::Failed, Some(cause)) => maker.not_ready("Stalled", &format!("{cause:?}"), message),
+        (Phase::Completed, _) if *wait == Wait::Nothing => vec![maker.make("Ready", true, "Completed", message)],
+        _ => maker.not_ready("Reconciling", wait.reason(), message),
+    };
+    let size = fleet.size();
+    let needed = floor::least_serving(fleet).min(size);
+    conditions.push(if fleet.units(|member| member.instance.serves()) >= needed {
+        maker.make("Available", true, "FloorHeld", &format!("At least {needed} of {size} serve"))
+    } else {
+        maker.make("Available", false, "UnderFloor", &format!("Fewer than {needed} of {size} serve"))
+    });
+    conditions
+}
+
+/// For a fleet that cannot be seen. `Available` stays as it was last known.
+pub fn stalled(before: &FleetStatus, generation: i64, reason: &str, message: &str, now: Timestamp) -> Vec<Condition> {
+    let mut conditions = ConditionMaker { before, generation, now }.not_ready("Stalled", reason, message);
+    conditions.extend(before.condition("Available").cloned());
+    conditions
+}
+
+struct ConditionMaker<'a> {
+    before: &'a FleetStatus,
+    generation: i64,
+    now: Timestamp,
+}
+
+impl ConditionMaker<'_> {
+    fn not_ready(&self, because: &str, reason: &str, message: &str) -> Vec<Condition> {
+        vec![self.make("Ready", false, reason, message), self.make(because, true, reason, message)]
+    }
+
+    fn make(&self, kind: &str, holds: bool, reason: &str, message: &str) -> Condition {
+        let status = if holds { "True" } else { "False" };
+        let unchanged = self.before.condition(kind).filter(|before| before.status == status);
+        // Kubernetes' own conditions have no fractions of a second, and some clients expect that.
+        let now = Timestamp::from_second(self.now.as_second()).unwrap_or(self.now);
+        Condition {
+            kind: kind.into(),
+            status: status.into(),
+            reason: reason.into(),
+            message: message.into(),
+            observed_generation: self.generation,
+            last_transition_time: unchanged.map_or(now, |before| before.last_transition_time),
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Alarms: one that fires fails the rollout, and one that cannot be read holds it.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{Alarm, Phase},
+    rollout::{readings::Reading, situation::Situation, wait::Wait},
+};
+
+/// They are watched until baking is over.
+pub fn armed(fleet: Situation<'_>) -> &[Alarm] {
+    if fleet.run().phase < Phase::Finishing { fleet.safeguards().alarms } else { &[] }
+}
+
+pub fn firing(fleet: Situation<'_>) -> Option<&Alarm> {
+    let reading = |alarm: &Alarm| fleet.observed.alarms.get(&alarm.name).map(|last| &last.reading);
+    armed(fleet).iter().find(|alarm| matches!(reading(alarm), Some(Reading::Fail(_))))
+}
+
+/// The wait for an alarm that is not known to be quiet, or was last read before `since`.
+pub fn unread(fleet: Situation<'_>, since: Option<Timestamp>) -> Option<Wait> {
+    let unread = armed(fleet).iter().filter_map(|alarm| {
+        let trouble = match fleet.observed.alarms.get(&alarm.name) {
+            Some(last) => match &last.reading {
+                Reading::Unknown(why) => Some(why.clone()),
+                _ if since.is_some_and(|since| last.at < since) => None,
+                _ => return None,
+            },
+            None => None,
+        };
+        Some((alarm.name.clone(), trouble))
+    });
+    // One that could not be read says more than one that is merely due.
+    unread.min_by_key(|(_, trouble)| trouble.is_none()).map(|(name, trouble)| Wait::Alarm { name, trouble })
+}

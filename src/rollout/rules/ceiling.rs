@@ -1,0 +1,115 @@
+//! The ceiling: nothing is launched past `maxTotal`. Starting and stopping instances count; those on standby do not.
+
+use std::collections::BTreeMap;
+
+use super::floor;
+use crate::{
+    api::{Amount, Launch, Strategy},
+    rollout::{
+        instance::member::{Member, Role},
+        observation::Weights,
+        situation::Situation,
+    },
+};
+
+/// `new` is what the instances being launched may weigh, and `old` what those being replaced do.
+///
+/// Rounded down: 125% of 6 is 7 (7.5, down). It is then raised as far as the fleet needs:
+/// - to the size in whole instances: 7 units of instances that weigh 2 take 8;
+/// - to two whole sets, for a strategy that runs both at once;
+/// - where a surge is allowed, to one new instance beside all that the floor keeps: a floor of 6 gives 7. If the old
+///   instances weigh 4 and the new 2, the floor may keep 8, and so gives 10.
+pub fn of(strategy: &Strategy, size: u32, new: Weights, old: Weights) -> u32 {
+    let new_set = new.at_most(size);
+    let old_set = if strategy.kind.doubles() { new_set.max(old.at_most(size)) } else { 0 };
+    let ceiling = strategy.max_total().rounded_down(size).max(new_set + old_set);
+    let one_at_a_time = [strategy.min_healthy(), strategy.max_total()] == [Amount::Percent(100); 2];
+    if !one_at_a_time && !strategy.surge_when_no_room {
+        return ceiling;
+    }
+    let kept = Weights { heaviest: old.heaviest, ..old.with(new) }.at_most(floor::of(strategy, size));
+    ceiling.max(kept + new.heaviest)
+}
+
+fn ceiling(fleet: Situation<'_>) -> u32 {
+    let target = fleet.progress.target();
+    of(&fleet.spec.strategy, fleet.size(), fleet.observed.weights_of(target), fleet.observed.weights_before(target))
+}
+
+fn takes_room(member: &Member<'_>) -> bool {
+    member.role != Role::Standby
+}
+
+/// It will still take room once the departures under way are over.
+fn keeps_room(member: &Member<'_>) -> bool {
+    member.stays() || member.stuck
+}
+
+/// How many units of the revision can be launched now. Under a ceiling of 8, with 5 running, 1 stopping and
+/// 1 requested, that is 1.
+pub fn room(fleet: Situation<'_>, revision: &str) -> u32 {
+    room_beside(fleet, revision, takes_room)
+}
+
+/// How many new units can be launched once the departures under way are over. In the example above, that is 2.
+pub fn room_after_departures(fleet: Situation<'_>) -> u32 {
+    room_beside(fleet, fleet.progress.target(), keeps_room)
+}
+
+/// By how much the fleet will still be over the ceiling then, as it can be after a scale-in.
+pub fn excess_after_departures(fleet: Situation<'_>) -> u32 {
+    fleet.units(keeps_room).saturating_sub(ceiling(fleet))
+}
+
+/// How much of the ceiling is not taken by instances that will never stop.
+pub fn usable(fleet: Situation<'_>) -> u32 {
+    ceiling(fleet).saturating_sub(fleet.units(|member| member.stuck))
+}
+
+/// How many of the launches that have been decided, oldest first, still fit.
+pub fn launches_that_fit(fleet: Situation<'_>) -> usize {
+    let seen = fleet.units(|member| takes_room(member) && !member.is_requested());
+    let room = ceiling(fleet).saturating_sub(seen);
+    let counts: Vec<_> = (1..=fleet.launching.len()).collect();
+    counts.partition_point(|count| may_bring(fleet, &fleet.launching[..*count]) <= room)
+}
+
+fn room_beside(fleet: Situation<'_>, revision: &str, which: fn(&Member<'_>) -> bool) -> u32 {
+    let seen = fleet.units(|member| which(member) && !member.is_requested());
+    let others = may_bring(fleet, fleet.launching.iter().filter(|launch| launch.revision != revision));
+    let requested = fleet.units(|member| member.is_requested() && member.instance.revision == revision);
+    fleet.observed.weights_of(revision).fitting(ceiling(fleet).saturating_sub(seen + others)).saturating_sub(requested)
+}
+
+/// The most units that these launches can bring. Each launch asks for one unit.
+fn may_bring<'a>(fleet: Situation<'_>, launches: impl IntoIterator<Item = &'a Launch>) -> u32 {
+    let mut asked: BTreeMap<&str, u32> = BTreeMap::new();
+    for launch in launches {
+        *asked.entry(&launch.revision).or_default() += 1;
+    }
+    asked.into_iter().map(|(revision, units)| fleet.observed.weights_of(revision).at_most(units)).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{from_value, json};
+
+    use super::*;
+
+    #[test]
+    fn the_ceiling_is_raised_only_as_far_as_the_fleet_needs() {
+        let cases = [
+            (json!({"maxTotal": "125%"}), 6, [1, 1], 7),
+            (json!({"maxTotal": "110%"}), 7, [2, 2], 8),
+            (json!({"maxTotal": "110%"}), 6, [1, 1], 6),
+            (json!({"maxTotal": "110%", "surgeWhenNoRoom": true}), 6, [1, 1], 7),
+            (json!({"maxTotal": "100%"}), 6, [2, 4], 10),
+            (json!({"maxTotal": "100%", "minHealthy": "50%", "surgeWhenNoRoom": true}), 6, [1, 1], 6),
+            (json!({"type": "BlueGreen"}), 1, [2, 4], 6),
+        ];
+        for (strategy, size, [new, old], expected) in cases {
+            let ceiling = of(&from_value(strategy.clone()).unwrap(), size, Weights::of([new]), Weights::of([old]));
+            assert_eq!(ceiling, expected, "{strategy}");
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Holds: what keeps a run from going on, however well its instances are doing. No timeout runs during one, and
+//! scaling and healing go on.
+//!
+//! To add a kind of hold, write a function that returns it and list that in `in_force`. The limits and the phases
+//! obey every hold alike.
+
+use super::exposure;
+use crate::rollout::{situation::Situation, wait::Wait};
+
+pub struct Hold {
+    pub stops: Stops,
+    /// The most new instances that there may be meanwhile, if it limits them.
+    pub most_new: Option<u32>,
+    /// What status says while the run is stopped by it.
+    pub wait: Wait,
+}
+
+/// Each stops what the one before it does, and more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stops {
+    /// The run has yet to get as far as the hold.
+    Nothing,
+    /// A batch under way ends, and the run goes no further.
+    NextBatch,
+    /// Even a batch under way replaces nothing more, and the run does not finish.
+    Everything,
+}
+
+pub fn in_force(fleet: Situation<'_>) -> impl Iterator<Item = Hold> {
+    [pause(fleet), checkpoint(fleet)].into_iter().flatten()
+}
+
+/// What the run is waiting for, if a hold stops at least this much.
+pub fn stopping(fleet: Situation<'_>, at_least: Stops) -> Option<Wait> {
+    in_force(fleet).find(|hold| hold.stops >= at_least).map(|hold| hold.wait)
+}
+
+fn pause(fleet: Situation<'_>) -> Option<Hold> {
+    let paused = fleet.spec.paused && fleet.safeguards().obeys_pause;
+    paused.then_some(Hold { stops: Stops::Everything, most_new: None, wait: Wait::Paused })
+}
+
+/// The next checkpoint limits the new instances from the start, and stops the run once it has been reached.
+pub fn checkpoint(fleet: Situation<'_>) -> Option<Hold> {
+    let checkpoint = *exposure::checkpoints_ahead(&fleet.facts.spec, fleet.progress).first()?;
+    let reached = fleet.run().checkpoint_since;
+    let until = reached.zip(checkpoint.delay).map(|(reached, delay)| reached + delay);
+    Some(Hold {
+        stops: if reached.is_some() { Stops::NextBatch } else { Stops::Nothing },
+        most_new: Some(exposure::share(fleet, checkpoint)),
+        wait: Wait::Checkpoint { rollout: fleet.progress.rollout.id, percent: checkpoint.percent, until },
+    })
+}

@@ -1,0 +1,147 @@
+//! Whether a request applies. The operator asks before it acts on an annotation, and the CLI before it writes one.
+
+use super::exposure;
+use crate::{
+    api::{Fleet, FleetSpec, Phase, Requests, keys},
+    rollout::{policy::rollback::has_way_back, progress::Progress, wait::retry_hint},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request {
+    Abort,
+    Cancel,
+    Retry,
+    Refresh,
+    Promote,
+}
+
+/// Why a request would do nothing.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refused {
+    #[error("it does not name the present rollout, whose id is {0}")]
+    OtherRollout(u64),
+    #[error("the rollout has completed; apply the earlier template to go back")]
+    Completed,
+    #[error("a rollback has been started already")]
+    RollingBack,
+    #[error("there is no earlier revision to go back to")]
+    NoWayBack,
+    #[error("neither the rollout nor a rollback is in progress")]
+    NothingInProgress,
+    #[error("the rollout has not failed")]
+    NotFailed,
+    #[error("the revision in spec has failed; apply another template, or {}", retry_hint(*.0))]
+    RevisionFailed(u64),
+    #[error("write it as ID/PERCENT, like 5/20")]
+    Malformed,
+    #[error("there is no such checkpoint; the percents are {0:?}")]
+    NoSuchCheckpoint(Vec<u32>),
+    #[error("the rollout has ended")]
+    Ended,
+    #[error("the rollout has no checkpoint ahead")]
+    NoCheckpointAhead,
+    #[error("the next checkpoint has been promoted already")]
+    AlreadyPromoted,
+}
+
+impl Request {
+    /// In the order in which requests that arrive together are acted on.
+    pub const ALL: [Self; 5] = [Self::Abort, Self::Cancel, Self::Retry, Self::Refresh, Self::Promote];
+
+    /// The annotation that makes the request.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Abort => keys::ABORT,
+            Self::Cancel => keys::CANCEL,
+            Self::Retry => keys::RETRY,
+            Self::Refresh => keys::REFRESH,
+            Self::Promote => keys::PROMOTE,
+        }
+    }
+
+    pub fn value_in(self, requests: &mut Requests) -> &mut Option<String> {
+        match self {
+            Self::Abort => &mut requests.abort,
+            Self::Cancel => &mut requests.cancel,
+            Self::Retry => &mut requests.retry,
+            Self::Refresh => &mut requests.refresh,
+            Self::Promote => &mut requests.promote,
+        }
+    }
+
+    /// Whether it would apply to the Fleet as it is stored. For a promotion, returns the percent of the checkpoint.
+    pub fn check_stored(self, fleet: &Fleet) -> Result<Option<u32>, Refused> {
+        let progress = Progress::of(fleet.status());
+        self.check(&progress)?;
+        if self != Self::Promote {
+            return Ok(None);
+        }
+        match exposure::checkpoints_ahead(&fleet.spec, &progress).first() {
+            None => Err(Refused::NoCheckpointAhead),
+            Some(next) if progress.rollout.run.promoted.contains(&next.percent) => Err(Refused::AlreadyPromoted),
+            Some(next) => Ok(Some(next.percent)),
+        }
+    }
+
+    /// Whether an annotation with this value applies. For a promotion, returns the percent of the checkpoint.
+    pub(in crate::rollout) fn check_value(
+        self,
+        value: &str,
+        spec: &FleetSpec,
+        progress: &Progress,
+    ) -> Result<Option<u32>, Refused> {
+        let percent = match self {
+            Self::Refresh => None,
+            Self::Abort | Self::Cancel | Self::Retry => check_id(value, progress).map(|()| None)?,
+            Self::Promote => {
+                let (id, percent) = value.split_once('/').ok_or(Refused::Malformed)?;
+                check_id(id, progress)?;
+                let known: Vec<_> = spec.strategy.checkpoints.iter().map(|checkpoint| checkpoint.percent).collect();
+                let percent = percent.trim_end_matches('%').parse().ok().filter(|percent| known.contains(percent));
+                Some(percent.ok_or(Refused::NoSuchCheckpoint(known))?)
+            }
+        };
+        self.check(progress).map(|()| percent)
+    }
+
+    fn check(self, progress: &Progress) -> Result<(), Refused> {
+        let (id, rollout) = (progress.rollout.id, &progress.rollout.run);
+        match (self, rollout.phase) {
+            (Self::Abort, Phase::Completed) => Err(Refused::Completed),
+            (Self::Abort, Phase::Failed) if progress.rollback.is_some() => Err(Refused::RollingBack),
+            (Self::Abort, Phase::Failed) if !has_way_back(progress) => Err(Refused::NoWayBack),
+            (Self::Cancel, _) if !progress.run().is_active() => Err(Refused::NothingInProgress),
+            (Self::Retry, phase) if phase != Phase::Failed => Err(Refused::NotFailed),
+            (Self::Refresh, Phase::Failed) if !progress.is_stable(&rollout.revision) => {
+                Err(Refused::RevisionFailed(id))
+            }
+            (Self::Promote, _) if !rollout.is_active() => Err(Refused::Ended),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn check_id(id: &str, progress: &Progress) -> Result<(), Refused> {
+    let present = progress.rollout.id;
+    if id.parse() == Ok(present) { Ok(()) } else { Err(Refused::OtherRollout(present)) }
+}
+
+/// Whether the Fleet has one of these requests, with a value that the operator has yet to act on.
+fn is_waiting(fleet: &Fleet, requests: [Request; 2]) -> bool {
+    let (mut asked, mut handled) = (fleet.requests(), fleet.status().handled.clone());
+    requests.into_iter().any(|request| {
+        let value = request.value_in(&mut asked);
+        value.is_some() && value != request.value_in(&mut handled)
+    })
+}
+
+/// Whether the next plan may start a rollout, given the revision in spec.
+pub fn may_start_rollout(fleet: &Fleet, revision: &str) -> bool {
+    fleet.status().rollout.as_ref().is_none_or(|rollout| rollout.run.revision != revision)
+        || is_waiting(fleet, [Request::Retry, Request::Refresh])
+}
+
+/// Whether the next plan may abort or cancel one.
+pub fn wants_to_stop(fleet: &Fleet) -> bool {
+    is_waiting(fleet, [Request::Abort, Request::Cancel])
+}

@@ -1,0 +1,51 @@
+//! Acts on what fails a run before its time is up: a refused template, an alarm, and the circuit breaker.
+
+use super::planner::{Planner, RunChange};
+use crate::{
+    api::Cause,
+    rollout::{
+        observation::Refusal,
+        output::EventKind,
+        rules::{
+            alarms,
+            breaker::{self, Ruling},
+        },
+    },
+};
+
+pub fn judge(planner: &mut Planner<'_>) -> Result<(), RunChange> {
+    let fleet = planner.fleet();
+    if let Some(Refusal { message, invalid: true, .. }) = fleet.observed.refusals.get(&fleet.run().revision) {
+        return Err(RunChange::Failed(Cause::InvalidTemplate, format!("the template was refused: {message}")));
+    }
+    if let Some(alarm) = alarms::firing(fleet) {
+        return Err(RunChange::Failed(Cause::Alarm, format!("alarm {} fired", alarm.name)));
+    }
+    let unsuccessful = obey(planner, breaker::on_signals(fleet))?;
+    if unsuccessful > 0 {
+        planner.run_mut().unsuccessful_signals += unsuccessful;
+    }
+    let failed = obey(planner, breaker::on_failures(planner.fleet()))?;
+    if failed > 0 {
+        planner.run_mut().failures += failed;
+    }
+    Ok(())
+}
+
+/// Returns how many instances to count. Each is counted in the same status as its departure, and so only once.
+fn obey(planner: &mut Planner<'_>, ruling: Ruling) -> Result<u32, RunChange> {
+    let mut casualties = match ruling {
+        Ruling::Replace(casualties) => casualties,
+        Ruling::Trip { cause, message, failures } => {
+            planner.run_mut().failures += failures;
+            return Err(RunChange::Failed(cause, message));
+        }
+    };
+    let recorded = planner.decisions.discard(casualties.iter().map(|casualty| casualty.position).collect());
+    casualties.retain(|casualty| casualty.counts && recorded.binary_search(&casualty.position).is_ok());
+    if let [first, others @ ..] = &casualties[..] {
+        let others = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        planner.emit(EventKind::InstanceFailed, format!("Replacing {}{others}: {}", first.id, first.why));
+    }
+    Ok(casualties.len().try_into().unwrap_or(u32::MAX))
+}

@@ -1,0 +1,55 @@
+//! Which instance to name as what the fleet is waiting for.
+
+use crate::rollout::{
+    instance::{
+        health::Trial,
+        member::{Member, Role},
+    },
+    rules::{floor, limits::Limits},
+    situation::Situation,
+    wait::Wait,
+};
+
+/// What best explains why the instances are not yet as they should be.
+pub fn for_instances(fleet: Situation<'_>) -> Wait {
+    let bounds = Limits::of(fleet).bounds;
+    let no_room = fleet.run().is_active() && fleet.count(Role::Old) > 0 && floor::is_held_by(fleet, |_| true);
+    worst(fleet, Member::is_awaited)
+        .or_else(|| worst(fleet, |member| member.role == Role::Spare))
+        .or_else(|| departure(fleet))
+        .or_else(|| passed_but_not_serving(fleet))
+        .or_else(|| no_room.then(|| bounds.no_room()))
+        .or_else(|| worst(fleet, Member::stays))
+        .unwrap_or(Wait::Floor { healthy: fleet.healthy(), floor: bounds.floor })
+}
+
+fn worst<'a>(fleet: Situation<'a>, among: impl Fn(&Member<'a>) -> bool) -> Option<Wait> {
+    let candidates = fleet.members.iter().filter(|member| among(member));
+    let pending = candidates.filter_map(|member| Some((member, member.health.pending.as_ref()?)));
+    pending.min_by_key(|(_, pending)| *pending).map(|(member, pending)| fleet.wait_for(member, pending.clone()))
+}
+
+fn departure(fleet: Situation<'_>) -> Option<Wait> {
+    if let Some(member) = fleet.members.iter().find(|member| member.role == Role::Leaving) {
+        return Some(Wait::Drain { id: member.instance.id.clone() });
+    }
+    let stopping = fleet.members.iter().filter(|member| member.role == Role::Stopping);
+    let member = stopping.min_by_key(|member| member.stuck)?;
+    Some(Wait::Stop { id: member.instance.id.clone(), stuck: member.stuck })
+}
+
+/// An instance can pass before it serves, by the Time gate or `ignore`. Once it does serve, there is room again.
+fn passed_but_not_serving(fleet: Situation<'_>) -> Option<Wait> {
+    let launched = |member: &Member<'_>| member.is_judged() || member.role == Role::Spare;
+    let member = fleet.members.iter().find(|member| launched(member) && !member.is_healthy())?;
+    Some(fleet.wait_to_serve(member))
+}
+
+/// The Time gate and `ignore` let batches pass unchecked, but a revision must serve to take over or become stable.
+pub fn for_new_to_serve(fleet: Situation<'_>) -> Option<Wait> {
+    let enough_serve =
+        fleet.units(|member| member.role != Role::Old && member.is_healthy()) >= floor::least_serving(fleet);
+    let excused = |member: &Member<'_>| member.trial == Trial::Waived && enough_serve && !member.instance.is_ready();
+    let mut new = fleet.members.iter().filter(|member| member.role == Role::New);
+    new.find(|member| !member.instance.serves() && !excused(member)).map(|member| fleet.wait_to_serve(member))
+}
