@@ -1,6 +1,7 @@
 //! fleetroll: the operator and its command line. `docs/architecture.md` is the map.
 
 mod api;
+mod backoff;
 mod cli;
 mod clock;
 mod controller;

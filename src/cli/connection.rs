@@ -13,6 +13,22 @@ use crate::{
     telemetry::Metrics,
 };
 
+#[derive(Debug, thiserror::Error)]
+pub enum ConnectionError {
+    #[error("no usable kubeconfig: {0}; name one with --kubeconfig or $KUBECONFIG")]
+    NoKubeconfig(Box<dyn std::error::Error>),
+    #[error("the kubeconfig cannot be used: {0}")]
+    BadKubeconfig(Box<kube::Error>),
+    #[error("give the name of one namespace")]
+    NotOneNamespace,
+    #[error("{0:?} is not the name of a Fleet")]
+    BadName(String),
+    #[error("there is no Fleet {name} in namespace {namespace}; see `fleetroll list -A`")]
+    NoSuchFleet { name: String, namespace: String },
+    #[error(transparent)]
+    Call(#[from] Error),
+}
+
 #[derive(clap::Args)]
 pub struct FleetName {
     /// The Fleet
@@ -30,17 +46,16 @@ impl Session {
         self.kubernetes.api(self.namespace.as_str())
     }
 
-    pub async fn get(&self, name: &str) -> Result<Fleet, Error> {
+    pub async fn get(&self, name: &str) -> Result<Fleet, ConnectionError> {
         let name = name.trim_start_matches("fleet/");
         if !crate::api::is_name(name) {
-            return Err(Error::Other(format!("{name:?} is not the name of a Fleet")));
+            return Err(ConnectionError::BadName(name.into()));
         }
         match self.kubernetes.call("get", "fleets", self.api::<Fleet>().get(name)).await {
-            Err(error) if error.code() == Some(404) => Err(Error::Other(format!(
-                "there is no Fleet {name} in namespace {}; see `fleetroll list -A`",
-                self.namespace
-            ))),
-            other => other,
+            Err(error) if error.code() == Some(404) => {
+                Err(ConnectionError::NoSuchFleet { name: name.into(), namespace: self.namespace.clone() })
+            }
+            other => Ok(other?),
         }
     }
 }
@@ -60,30 +75,29 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn session(&self) -> Result<Session, String> {
+    pub async fn session(&self) -> Result<Session, ConnectionError> {
         let client = self.client().await?;
         let namespace = match &self.namespace[..] {
             [] => client.default_namespace().to_owned(),
             [one] if crate::api::is_name(one) => one.clone(),
-            _ => return Err("give the name of one namespace".into()),
+            _ => return Err(ConnectionError::NotOneNamespace),
         };
         Ok(Session { kubernetes: Kubernetes::new(client, Arc::new(Metrics::new())), namespace })
     }
 
-    pub async fn client(&self) -> Result<Client, String> {
-        let options = KubeConfigOptions { context: self.context.clone(), ..KubeConfigOptions::default() };
-        let config = match (&self.kubeconfig, &self.context) {
-            (Some(path), _) => match Kubeconfig::read_from(path) {
-                Ok(file) => Config::from_custom_kubeconfig(file, &options).await.map_err(|error| error.to_string()),
-                Err(error) => Err(error.to_string()),
-            },
-            (None, Some(_)) => Config::from_kubeconfig(&options).await.map_err(|error| error.to_string()),
-            (None, None) => Config::infer().await.map_err(|error| error.to_string()),
-        };
-        let mut config =
-            config.map_err(|why| format!("no usable kubeconfig: {why}; name one with --kubeconfig or $KUBECONFIG"))?;
+    pub async fn client(&self) -> Result<Client, ConnectionError> {
+        let mut config = self.config().await.map_err(ConnectionError::NoKubeconfig)?;
         // kube would repeat any call for minutes, on a view that has grown old meanwhile.
         config.default_retry = false;
-        Client::try_from(config).map_err(|error| format!("the kubeconfig cannot be used: {error}"))
+        Client::try_from(config).map_err(|error| ConnectionError::BadKubeconfig(Box::new(error)))
+    }
+
+    async fn config(&self) -> Result<Config, Box<dyn std::error::Error>> {
+        let options = KubeConfigOptions { context: self.context.clone(), ..KubeConfigOptions::default() };
+        Ok(match (&self.kubeconfig, &self.context) {
+            (Some(path), _) => Config::from_custom_kubeconfig(Kubeconfig::read_from(path)?, &options).await?,
+            (None, Some(_)) => Config::from_kubeconfig(&options).await?,
+            (None, None) => Config::infer().await?,
+        })
     }
 }

@@ -60,7 +60,7 @@ pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
     let fleet = session.get(&args.target.name).await?;
     let (name, status) = (fleet.name_text(), fleet.status());
     if Some(status.observed_generation) != fleet.metadata.generation && args.to.is_none() {
-        return Err(Failure::verdict(format!(
+        return Err(Failure::Verdict(format!(
             "the operator has yet to see the latest spec of {name}; try again, or name a revision with --to"
         )));
     }
@@ -70,14 +70,14 @@ pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
     let Some(wanted) =
         args.to.as_ref().or(stable.into_iter().chain(completed).find(|revision| **revision != status.revision))
     else {
-        return Err(Failure::verdict(format!("{name} has no earlier revision that completed")));
+        return Err(Failure::Verdict(format!("{name} has no earlier revision that completed")));
     };
     let stored = revisions::list(&session.kubernetes, &fleet).await?;
     let Some(fragment) =
         stored.iter().find(|(revision, _)| revision == wanted).and_then(|(_, stored)| revisions::fragment(stored))
     else {
         let kept: Vec<_> = stored.iter().map(|(revision, _)| revision.as_str()).collect();
-        return Err(Failure::verdict(format!(
+        return Err(Failure::Verdict(format!(
             "revision {wanted} of {name} is not kept; those that are: {}",
             kept.join(", ")
         )));
@@ -91,13 +91,13 @@ pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
         value["deploy"]["timeout"] = json!(timeout);
     }
     if json!(fleet.spec)[field] == value {
-        return Err(Failure::verdict(format!("revision {wanted} is already the one in the spec of {name}")));
+        return Err(Failure::Verdict(format!("revision {wanted} is already the one in the spec of {name}")));
     }
     let steps = json!([
         {"op": "test", "path": "/metadata/generation", "value": fleet.metadata.generation},
         {"op": "replace", "path": format!("/spec/{field}"), "value": value},
     ]);
-    let patch = Patch::<()>::Json(serde_json::from_value(steps).map_err(|error| error.to_string())?);
+    let patch = Patch::<()>::Json(serde_json::from_value(steps).map_err(Failure::Patch)?);
     session
         .kubernetes
         .call("patch", "fleets", session.api::<Fleet>().patch(name, &PatchParams::default(), &patch))

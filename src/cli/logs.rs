@@ -20,7 +20,7 @@ pub async fn main(args: &LogsArgs, connection: &Connection) -> Result<(), Failur
     let fleet = session.get(&args.target.name).await?;
     let saved = fleet.status().saved_logs.iter().rfind(|logs| args.rollout.is_none_or(|id| id == logs.rollout));
     let Some(name) = saved.and_then(|logs| logs.secret.as_ref()) else {
-        return Err(Failure::verdict(format!(
+        return Err(Failure::Verdict(format!(
             "{} has no such logs; they are kept for an hour after an Immutable rollout fails",
             fleet.name_text()
         )));
@@ -29,7 +29,7 @@ pub async fn main(args: &LogsArgs, connection: &Connection) -> Result<(), Failur
         session.kubernetes.call("get", "secrets", session.api::<Secret>().get(name)).await?.data.unwrap_or_default();
     if let Some(instance) = args.instance.as_ref().filter(|instance| !logs.contains_key(*instance)) {
         let kept: Vec<_> = logs.keys().map(String::as_str).collect();
-        return Err(Failure::verdict(format!(
+        return Err(Failure::Verdict(format!(
             "no log of {instance} was saved; there are those of {}",
             kept.join(", ")
         )));

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod connection;
+mod failure;
 mod history;
 mod import;
 mod input;
@@ -16,7 +17,10 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use self::connection::{Connection, FleetName};
+use self::{
+    connection::{Connection, FleetName},
+    failure::Failure,
+};
 use crate::rollout::Request;
 
 /// Replaces a fleet's instances batch by batch, without dropping a request.
@@ -74,32 +78,6 @@ enum Command {
     },
 }
 
-/// Why a command did not succeed.
-pub struct Failure {
-    code: u8,
-    message: String,
-}
-
-impl Failure {
-    /// The answer is no: the rollout failed or could not move, or there was nothing to act on.
-    fn verdict(message: String) -> Self {
-        Self { code: 1, message }
-    }
-}
-
-/// The command could not do its work. clap gives bad usage the same code.
-impl From<String> for Failure {
-    fn from(message: String) -> Self {
-        Self { code: 2, message }
-    }
-}
-
-impl From<crate::kube::Error> for Failure {
-    fn from(error: crate::kube::Error) -> Self {
-        error.to_string().into()
-    }
-}
-
 pub fn main() -> ExitCode {
     let Cli { command, connection } = Cli::parse();
     let result = match command {
@@ -126,16 +104,12 @@ pub fn main() -> ExitCode {
         Command::Crd { output } if output == "json" => output::text(&format!("{:#}\n", crate::api::crd())),
         Command::Crd { .. } => output::yaml(&crate::api::crd()),
     };
-    let Err(Failure { code, message }) = result else { return ExitCode::SUCCESS };
-    eprintln!("fleetroll: {message}");
-    ExitCode::from(code)
+    let Err(failure) = result else { return ExitCode::SUCCESS };
+    eprintln!("fleetroll: {failure}");
+    ExitCode::from(failure.exit_code())
 }
 
 fn block_on(work: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
     // The work is waiting, not computing, and handing it between threads would cost more than the work.
-    tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .map_err(|error| format!("cannot start: {error}"))?
-        .block_on(work)
+    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::Start)?.block_on(work)
 }

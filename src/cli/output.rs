@@ -6,6 +6,16 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::Failure;
+
+#[derive(Debug, thiserror::Error)]
+pub enum OutputError {
+    #[error("cannot write the output: {0}")]
+    Write(std::io::Error),
+    #[error("cannot write the output as JSON: {0}")]
+    Json(serde_json::Error),
+    #[error("cannot write the output as YAML: {0}")]
+    Yaml(Box<serde_saphyr::ser::Error>),
+}
 use crate::api::{Duration, RolloutState};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -26,20 +36,20 @@ impl Output {
     pub fn print(&self, value: &impl Serialize, as_text: impl FnOnce() -> String) -> Result<(), Failure> {
         match self.output {
             Format::Text => text(&as_text()),
-            Format::Json => text(&(serde_json::to_string_pretty(value).map_err(|error| error.to_string())? + "\n")),
+            Format::Json => text(&(serde_json::to_string_pretty(value).map_err(OutputError::Json)? + "\n")),
             Format::Yaml => yaml(value),
         }
     }
 }
 
 pub fn yaml(value: &impl Serialize) -> Result<(), Failure> {
-    text(&serde_saphyr::to_string(value).map_err(|error| error.to_string())?)
+    text(&serde_saphyr::to_string(value).map_err(|error| OutputError::Yaml(Box::new(error)))?)
 }
 
 /// A reader that has seen enough, such as `head`, is no error.
 pub fn text(text: &str) -> Result<(), Failure> {
     match stdout().write_all(text.as_bytes()).and_then(|()| stdout().flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(format!("cannot write the output: {error}").into()),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(OutputError::Write(error).into()),
         _ => Ok(()),
     }
 }

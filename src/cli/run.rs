@@ -43,8 +43,7 @@ pub async fn main(args: RunArgs, connection: &Connection) -> Result<(), Failure>
     logging::start(args.log_format, &args.log_level)?;
     let stop = CancellationToken::new();
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
-        let (mut signals, stop) =
-            (signal(kind).map_err(|error| format!("cannot listen for signals: {error}"))?, stop.clone());
+        let (mut signals, stop) = (signal(kind).map_err(Failure::Signals)?, stop.clone());
         tokio::spawn(async move {
             signals.recv().await;
             stop.cancel();

@@ -29,12 +29,12 @@ pub async fn request(target: &FleetName, connection: &Connection, request: Reque
     let fleet = session.get(&target.name).await?;
     let (name, status) = (fleet.name_text(), fleet.status());
     if status.rollout.is_none() || Some(status.observed_generation) != fleet.metadata.generation {
-        return Err(Failure::verdict(format!(
+        return Err(Failure::Verdict(format!(
             "nothing to do: {name} has a spec that the operator has yet to see; check that the operator runs, and try again"
         )));
     }
     let checkpoint =
-        request.check_stored(&fleet).map_err(|why| Failure::verdict(format!("nothing to do for {name}: {why}")))?;
+        request.check_stored(&fleet).map_err(|why| Failure::Verdict(format!("nothing to do for {name}: {why}")))?;
     let (id, percent) = (status.rollout_id(), checkpoint.unwrap_or_default());
     let (mut value, done) = match request {
         Request::Promote => (format!("{id}/{percent}"), format!("rollout {id} may pass its {percent}% checkpoint")),

@@ -4,32 +4,33 @@ use std::{panic::AssertUnwindSafe, time::Duration};
 
 use futures::FutureExt;
 
-use crate::kube::Error;
+use crate::{backoff::Backoff, provider::PlatformError};
 
-const FIRST_RETRY: Duration = Duration::from_millis(50);
-const LAST_RETRY: Duration = Duration::from_secs(30);
+pub const FIRST_RETRY: Duration = Duration::from_millis(50);
+const AFTER_PANIC: Duration = Duration::from_secs(30);
 
 /// Runs a pass so that nothing in it can reach another Fleet. Returns how it ended, and when to make the next.
 pub async fn isolate(
-    pass: impl Future<Output = Result<Option<Duration>, Error>>,
-    failures: &mut u32,
+    pass: impl Future<Output = Result<Option<Duration>, PlatformError>>,
+    backoff: &mut Backoff,
 ) -> (&'static str, Option<Duration>) {
-    let result = AssertUnwindSafe(pass).catch_unwind().await;
-    let delay = FIRST_RETRY.saturating_mul(1 << (*failures).min(16)).min(LAST_RETRY);
-    *failures = if matches!(result, Ok(Ok(_))) { 0 } else { failures.saturating_add(1) };
-    match result {
-        Ok(Ok(again)) => ("ok", again),
-        Ok(Err(error)) if error.is_outdated() => {
+    match AssertUnwindSafe(pass).catch_unwind().await {
+        Ok(Ok(again)) => {
+            backoff.reset();
+            ("ok", again)
+        }
+        Ok(Err(PlatformError::Kubernetes(error))) if error.is_outdated() => {
             tracing::debug!(%error, "something changed during the pass");
-            ("conflict", Some(delay))
+            ("conflict", Some(backoff.next_delay()))
         }
         Ok(Err(error)) => {
+            let delay = backoff.next_delay();
             tracing::warn!(%error, retry_in = ?delay, "the pass failed");
             ("error", Some(delay))
         }
         Err(_) => {
-            tracing::error!(retry_in = ?LAST_RETRY, "the pass panicked, which is a bug; other Fleets are not affected");
-            ("panic", Some(LAST_RETRY))
+            tracing::error!(retry_in = ?AFTER_PANIC, "the pass panicked, which is a bug; other Fleets are not affected");
+            ("panic", Some(AFTER_PANIC))
         }
     }
 }
@@ -37,12 +38,18 @@ pub async fn isolate(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kube::Error;
 
     #[tokio::test]
     async fn a_panic_ends_only_its_own_pass_and_errors_back_off() {
-        let mut failures = 0;
-        assert_eq!(isolate(async { panic!("a bug") }, &mut failures).await, ("panic", Some(LAST_RETRY)));
-        assert_eq!(isolate(async { Err(Error::NotLeader) }, &mut failures).await, ("error", Some(FIRST_RETRY * 2)));
-        assert_eq!((isolate(async { Ok(None) }, &mut failures).await, failures), (("ok", None), 0));
+        let mut backoff = Backoff::new(FIRST_RETRY);
+        let fail = async || Err(Error::NotLeader.into());
+        assert_eq!(isolate(async { panic!("a bug") }, &mut backoff).await, ("panic", Some(AFTER_PANIC)));
+        for failures in 1..=4 {
+            let (outcome, delay) = isolate(fail(), &mut backoff).await;
+            assert!(outcome == "error" && (failures < 3 || delay > Some(FIRST_RETRY)), "{delay:?}");
+        }
+        assert_eq!(isolate(async { Ok(None) }, &mut backoff).await, ("ok", None));
+        assert!(isolate(fail(), &mut backoff).await.1 <= Some(FIRST_RETRY));
     }
 }

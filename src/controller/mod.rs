@@ -5,6 +5,7 @@ mod events;
 mod isolate;
 mod leader;
 mod notifications;
+mod outbox;
 mod pass;
 mod preflight;
 mod queue;
@@ -24,10 +25,15 @@ use tokio::net::TcpListener;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 pub use self::config::Config;
-use self::{leader::Lease, notifications::Notifier, scope::Scope};
+use self::{
+    leader::Lease,
+    notifications::{Notifier, ReceiverError},
+    preflight::PreflightError,
+    scope::Scope,
+};
 use crate::{
     api::Fleet,
-    health::Sources,
+    health::{Sources, SourcesError},
     kube::Kubernetes,
     provider::ec2::Regions,
     telemetry::{self, Metrics},
@@ -49,6 +55,20 @@ pub struct RunOptions {
     pub config: Config,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum OperatorError {
+    #[error("cannot listen on {0}: {1}; choose another address with --listen")]
+    Listen(SocketAddr, std::io::Error),
+    #[error(transparent)]
+    Sources(#[from] SourcesError),
+    #[error(transparent)]
+    Receiver(#[from] ReceiverError),
+    #[error(transparent)]
+    Preflight(#[from] PreflightError),
+    #[error("lost the Lease {0}; exiting so that another replica can lead")]
+    LostLease(String),
+}
+
 /// What all passes share.
 struct Operator {
     kubernetes: Kubernetes,
@@ -63,12 +83,9 @@ struct Operator {
 }
 
 /// Runs until `stop` is cancelled, or the Lease is lost.
-pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -> Result<(), String> {
+pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -> Result<(), OperatorError> {
     let metrics = Arc::new(Metrics::new());
-    let listener = listen(options.listen).await;
-    let listener = listener.map_err(|error| {
-        format!("cannot listen on {}: {error}; choose another address with --listen", options.listen)
-    })?;
+    let listener = listen(options.listen).await.map_err(|error| OperatorError::Listen(options.listen, error))?;
     tracing::info!(version = env!("CARGO_PKG_VERSION"), listen = %listener.local_addr().unwrap_or(options.listen), "starting");
     tokio::spawn(telemetry::serve(listener, metrics.clone()));
 
@@ -105,7 +122,7 @@ pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -
     };
     tokio::select! {
         // Exiting is the one way to be sure that nothing of the old term goes on.
-        () = lead => return Err(format!("lost the Lease {namespace}/{name}; exiting so that another replica can lead")),
+        () = lead => return Err(OperatorError::LostLease(format!("{namespace}/{name}"))),
         () = work(&operator, &options, acquired.cancelled(), &stop) => {}
     }
     lease.release().await;

@@ -1,35 +1,23 @@
-//! Tells receivers of state changes and checkpoints, at least once.
-//!
-//! A notice is stored in status together with the change that it tells of, and struck off once it has been sent.
+//! The receivers of notices: what each is sent, and how.
 
-use std::{
-    collections::BTreeMap,
-    path::PathBuf,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering},
-    },
-    time::Duration,
-};
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
 
-use jiff::Timestamp;
-use reqwest::{Client, header::CONTENT_TYPE, redirect};
+use backon::Retryable;
+use reqwest::{Client, StatusCode, header::CONTENT_TYPE, redirect};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::sync::mpsc;
-use tokio_util::task::AbortOnDropHandle;
 
 use crate::{
     api::{Fleet, Notice},
-    health::{http_client, root_cause},
-    rollout::{Event, EventKind, Plan},
+    backoff,
+    health::{ClientError, http_client, root_cause},
     telemetry::Metrics,
 };
 
-/// Seconds before each try: two minutes in all.
-const TRIES: [u64; 8] = [0, 1, 2, 4, 8, 15, 30, 60];
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+/// The most that the waits between the tries of one notice add up to.
+const RETRY_FOR: Duration = Duration::from_mins(2);
 const TIMEOUT: Duration = Duration::from_secs(10);
-const MOST_UNSENT: usize = 20;
 
 /// An entry of `notifications` in the operator's configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -50,6 +38,25 @@ enum PayloadFormat {
     Slack,
 }
 
+/// Each has the receiver's name.
+#[derive(Debug, thiserror::Error)]
+pub enum ReceiverError {
+    #[error("notifications.{0}: give exactly one of url and urlFile")]
+    NotOneUrl(String),
+    #[error("notifications.{0}.urlFile: {1}")]
+    UrlFile(String, std::io::Error),
+    #[error("notifications.{0}.url: {1}")]
+    Url(String, ClientError),
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Undelivered {
+    #[error("it answered {0}")]
+    Answered(StatusCode),
+    #[error("{}", root_cause(.0))]
+    Unanswered(reqwest::Error),
+}
+
 pub struct Notifier {
     name: String,
     receiver: Receiver,
@@ -59,30 +66,33 @@ pub struct Notifier {
 }
 
 impl Notifier {
-    pub fn all(receivers: &BTreeMap<String, Receiver>, metrics: &Arc<Metrics>) -> Result<Vec<Arc<Self>>, String> {
+    pub fn all(
+        receivers: &BTreeMap<String, Receiver>,
+        metrics: &Arc<Metrics>,
+    ) -> Result<Vec<Arc<Self>>, ReceiverError> {
         let notifier = |(name, receiver): (&String, &Receiver)| {
             let url = match (&receiver.url, &receiver.url_file) {
                 (Some(url), None) => url.clone(),
                 (None, Some(file)) => std::fs::read_to_string(file)
-                    .map_err(|error| format!("notifications.{name}.urlFile: {error}"))?
+                    .map_err(|error| ReceiverError::UrlFile(name.clone(), error))?
                     .trim()
                     .into(),
-                _ => return Err(format!("notifications.{name}: give exactly one of url and urlFile")),
+                _ => return Err(ReceiverError::NotOneUrl(name.clone())),
             };
             let client = http_client(&url, Client::builder().redirect(redirect::Policy::none()).timeout(TIMEOUT));
-            let client = client.map_err(|why| format!("notifications.{name}.url: {why}"))?;
+            let client = client.map_err(|error| ReceiverError::Url(name.clone(), error))?;
             metrics.notifications.with_label_values(&[name.as_str(), "dropped"]);
             Ok(Arc::new(Self { name: name.clone(), receiver: receiver.clone(), url, client, metrics: metrics.clone() }))
         };
         receivers.iter().map(notifier).collect()
     }
 
-    fn serves(&self, fleet: &Fleet) -> bool {
+    pub fn serves(&self, fleet: &Fleet) -> bool {
         self.receiver.namespaces.is_empty()
             || self.receiver.namespaces.iter().any(|namespace| namespace == fleet.namespace_name())
     }
 
-    fn body(&self, fleet: &Fleet, Notice { number, reason, message, rollout, revision, time }: &Notice) -> Value {
+    pub fn body(&self, fleet: &Fleet, Notice { number, reason, message, rollout, revision, time }: &Notice) -> Value {
         let (namespace, name) = (fleet.namespace_name(), fleet.name_text());
         match self.receiver.format {
             PayloadFormat::CloudEvents => json!({
@@ -105,117 +115,24 @@ impl Notifier {
         }
     }
 
-    async fn deliver(&self, body: &Value) {
+    pub async fn deliver(&self, body: &Value) {
         let kind = match self.receiver.format {
             PayloadFormat::CloudEvents => "application/cloudevents+json",
             PayloadFormat::Slack => "application/json",
         };
-        let mut trouble = String::new();
-        for wait in TRIES {
-            tokio::time::sleep(Duration::from_secs(wait)).await;
-            match self.client.post(&self.url).header(CONTENT_TYPE, kind).body(body.to_string()).send().await {
-                Ok(reply) if reply.status().is_success() => {
-                    return self.metrics.notifications.with_label_values(&[&*self.name, "delivered"]).inc();
-                }
-                Ok(reply) => trouble = format!("it answered {}", reply.status()),
-                Err(error) => trouble = root_cause(&error),
+        let post = || self.client.post(&self.url).header(CONTENT_TYPE, kind).body(body.to_string()).send();
+        let try_once = || async {
+            match post().await {
+                Ok(reply) if reply.status().is_success() => Ok(()),
+                Ok(reply) => Err(Undelivered::Answered(reply.status())),
+                Err(error) => Err(Undelivered::Unanswered(error)),
             }
-        }
-        self.metrics.notifications.with_label_values(&[&*self.name, "dropped"]).inc();
-        tracing::warn!(receiver = self.name, trouble, "a notification was dropped");
-    }
-}
-
-/// One Fleet's notices on their way to one receiver, in order.
-struct Delivery {
-    sender: mpsc::Sender<(u64, Value)>,
-    queued: u64,
-    done: Arc<AtomicU64>,
-    _sending: AbortOnDropHandle<()>,
-}
-
-pub struct Outbox {
-    deliveries: Vec<Delivery>,
-    notify: Arc<dyn Fn() + Send + Sync>,
-}
-
-impl Outbox {
-    /// `notify` is called when there is a notice to strike off.
-    pub fn new(notify: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { deliveries: Vec::new(), notify }
-    }
-
-    /// Adds the plan's news to its status, and strikes off what has been sent.
-    pub fn update(&self, notifiers: &[Arc<Notifier>], fleet: &Fleet, plan: &mut Plan) {
-        let status = &mut plan.status;
-        if !notifiers.iter().any(|notifier| notifier.serves(fleet)) {
-            return status.unsent.clear();
-        }
-        let done = self.deliveries.iter().map(|delivery| delivery.done.load(Ordering::Relaxed)).min().unwrap_or(0);
-        status.unsent.retain(|notice| notice.number > done);
-        for Event { kind, message } in plan.events.iter().filter(|event| is_news(event.kind)) {
-            status.notices += 1;
-            let (number, rollout, revision) = (status.notices, status.rollout_id(), status.revision.clone());
-            status.unsent.push(Notice {
-                number,
-                reason: kind.to_string(),
-                message: message.clone(),
-                rollout,
-                revision,
-                time: Timestamp::now(),
-            });
-        }
-        status.unsent.drain(..status.unsent.len().saturating_sub(MOST_UNSENT));
-    }
-
-    /// Starts sending what the stored status holds. No pass waits for a receiver.
-    pub fn send(&mut self, notifiers: &[Arc<Notifier>], fleet: &Fleet) {
-        let (unsent, notifiers) = (&fleet.status().unsent, notifiers.iter().filter(|notifier| notifier.serves(fleet)));
-        if unsent.is_empty() {
-            return self.deliveries.clear();
-        }
-        if self.deliveries.is_empty() {
-            self.deliveries = notifiers.clone().map(|notifier| self.open(notifier.clone())).collect();
-        }
-        for (delivery, notifier) in self.deliveries.iter_mut().zip(notifiers) {
-            for notice in unsent {
-                if notice.number > delivery.queued {
-                    let Ok(()) = delivery.sender.try_send((notice.number, notifier.body(fleet, notice))) else { break };
-                    delivery.queued = notice.number;
-                }
-            }
+        };
+        let result = try_once.retry(backoff::policy(FIRST_RETRY).with_total_delay(Some(RETRY_FOR))).await;
+        let outcome = if result.is_ok() { "delivered" } else { "dropped" };
+        self.metrics.notifications.with_label_values(&[&*self.name, outcome]).inc();
+        if let Err(trouble) = result {
+            tracing::warn!(receiver = self.name, %trouble, "a notification was dropped");
         }
     }
-
-    fn open(&self, notifier: Arc<Notifier>) -> Delivery {
-        let ((sender, mut receiver), done) = (mpsc::channel::<(u64, Value)>(MOST_UNSENT), Arc::new(AtomicU64::new(0)));
-        let (mark, notify) = (done.clone(), self.notify.clone());
-        let sending = tokio::spawn(async move {
-            while let Some((number, body)) = receiver.recv().await {
-                notifier.deliver(&body).await;
-                mark.store(number, Ordering::Relaxed);
-                notify();
-            }
-        });
-        Delivery { sender, queued: 0, done, _sending: AbortOnDropHandle::new(sending) }
-    }
-}
-
-fn is_news(kind: EventKind) -> bool {
-    use EventKind::{
-        CheckpointReached, NoRoomToRoll, RollbackCompleted, RollbackFailed, RollbackStarted, RolloutCompleted,
-        RolloutFailed, RolloutStarted, RolloutSuperseded,
-    };
-    matches!(
-        kind,
-        RolloutStarted
-            | RolloutSuperseded
-            | RolloutCompleted
-            | RolloutFailed
-            | RollbackStarted
-            | RollbackCompleted
-            | RollbackFailed
-            | CheckpointReached
-            | NoRoomToRoll
-    )
 }

@@ -4,13 +4,13 @@ use std::time::Instant;
 
 use kube::ResourceExt;
 
-use super::{Operator, events, notifications::Outbox, store};
+use super::{Operator, events, outbox::Outbox, store};
 use crate::{
     api::{Clock, Duration, Fleet, FleetStatus, keys},
     clock,
     health::Monitor,
-    kube::{Error, version_of},
-    provider::{GiveBack, Observed, Provider, ec2::Ec2Provider, pods::PodProvider},
+    kube::version_of,
+    provider::{GiveBack, Observed, PlatformError, Provider, ec2::Ec2Provider, pods::PodProvider},
     rollout::{self, Action, Event, Input, Observation, Obstacle, Plan},
 };
 
@@ -43,7 +43,7 @@ pub async fn run(
     cached: &Fleet,
     platform: &mut Platform,
     memory: &mut FleetMemory,
-) -> Result<Option<Duration>, Error> {
+) -> Result<Option<Duration>, PlatformError> {
     memory.written.take_if(|written| version(written) <= version(cached));
     match platform {
         Platform::Pods(pods) => Pass { operator, cached, provider: &mut **pods, memory }.run().await,
@@ -69,7 +69,7 @@ impl FleetMemory {
 }
 
 impl<P: Provider> Pass<'_, P> {
-    async fn run(mut self) -> Result<Option<Duration>, Error> {
+    async fn run(mut self) -> Result<Option<Duration>, PlatformError> {
         let began = Instant::now();
         let rest = self.memory.rests_until.saturating_duration_since(began);
         if !rest.is_zero() {
@@ -91,12 +91,13 @@ impl<P: Provider> Pass<'_, P> {
         }
     }
 
-    async fn work(&mut self) -> Result<Option<Duration>, Error> {
+    async fn work(&mut self) -> Result<Option<Duration>, PlatformError> {
         let fleet = self.memory.fleet(self.cached);
         let wake = if fleet.metadata.deletion_timestamp.is_some() {
             self.release().await?;
             None
         } else {
+            self.provider.enroll(fleet).await?;
             match self.provider.observe(fleet).await? {
                 Observed::NotYet => None,
                 Observed::Barred(obstacle) => self.report(obstacle).await.map(|()| None)?,
@@ -110,7 +111,7 @@ impl<P: Provider> Pass<'_, P> {
         Ok(wake)
     }
 
-    async fn plan_and_act(&mut self, mut observed: Observation) -> Result<Option<Duration>, Error> {
+    async fn plan_and_act(&mut self, mut observed: Observation) -> Result<Option<Duration>, PlatformError> {
         let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
         self.memory.monitor.fill(fleet, &mut observed);
         let (generation, requests, now) = (fleet.metadata.generation.unwrap_or(0), fleet.requests(), clock::now());
@@ -154,7 +155,7 @@ impl<P: Provider> Pass<'_, P> {
         Ok(wake.map(|wake| wake.min(Duration::minutes(1))).into_iter().chain(put_off.then_some(P::REPORT_EVERY)).min())
     }
 
-    async fn store(&mut self, status: FleetStatus, events: &[Event]) -> Result<(), Error> {
+    async fn store(&mut self, status: FleetStatus, events: &[Event]) -> Result<(), PlatformError> {
         if status.borrowed().is_some() {
             self.hold(true).await?;
         }
@@ -166,7 +167,7 @@ impl<P: Provider> Pass<'_, P> {
     }
 
     /// The finalizer is there only while there is something to give back, so an idle Fleet can always be deleted.
-    async fn hold(&mut self, wanted: bool) -> Result<(), Error> {
+    async fn hold(&mut self, wanted: bool) -> Result<(), PlatformError> {
         let fleet = self.memory.fleet(self.cached);
         if wanted != fleet.finalizers().iter().any(|finalizer| finalizer == keys::GIVE_BACK) {
             self.memory.written = Some(store::set_finalizer(self.operator, fleet, wanted).await?);
@@ -174,7 +175,7 @@ impl<P: Provider> Pass<'_, P> {
         Ok(())
     }
 
-    async fn release(&mut self) -> Result<(), Error> {
+    async fn release(&mut self) -> Result<(), PlatformError> {
         let fleet = self.memory.fleet(self.cached);
         match if fleet.status().borrowed().is_some() { self.provider.release(fleet).await? } else { GiveBack::Done } {
             GiveBack::Done => self.hold(false).await,
@@ -183,7 +184,7 @@ impl<P: Provider> Pass<'_, P> {
         }
     }
 
-    async fn report(&mut self, obstacle: Obstacle) -> Result<(), Error> {
+    async fn report(&mut self, obstacle: Obstacle) -> Result<(), PlatformError> {
         let fleet = self.memory.fleet(self.cached);
         let (status, event) =
             rollout::obstructed(fleet.status(), fleet.metadata.generation.unwrap_or(0), &obstacle, clock::now());

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use backon::Retryable;
 use futures::future::try_join_all;
 use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview, SelfSubjectAccessReviewSpec};
 use kube::{
@@ -12,6 +13,7 @@ use kube::{
 use super::RunOptions;
 use crate::{
     api::Fleet,
+    backoff,
     kube::{Error, Kubernetes},
 };
 
@@ -32,10 +34,25 @@ const PERMISSIONS: [Permission; 10] = [
 ];
 const FOR_THE_LEASE: Permission = ("coordination.k8s.io", "leases", &["get", "create", "update"]);
 
-const TRIES: u32 = 5;
-const BETWEEN_TRIES: Duration = Duration::from_millis(500);
+const RETRIES: usize = 4;
+const FIRST_RETRY: Duration = Duration::from_millis(200);
 
-pub async fn check(kubernetes: &Kubernetes, options: &RunOptions) -> Result<(), String> {
+#[derive(Debug, thiserror::Error)]
+pub enum PreflightError {
+    #[error(
+        "the operator is not allowed to:\n  {}\nGrant these, as the chart's roles do, or watch less with --namespace.",
+        .0.join("\n  ")
+    )]
+    NotAllowed(Vec<String>),
+    #[error("the Fleet CRD is not installed; run: fleetroll crd | kubectl apply -f -")]
+    NoCrd,
+    #[error("{0}; write --selector like team=web")]
+    BadSelector(Error),
+    #[error("{0}; check that the API server is up, and that the kubeconfig's address and credentials are right")]
+    Unreachable(Error),
+}
+
+pub async fn check(kubernetes: &Kubernetes, options: &RunOptions) -> Result<(), PreflightError> {
     let namespaces: Vec<_> =
         if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().map(Some).collect() };
     let mut asked: Vec<_> =
@@ -47,39 +64,24 @@ pub async fn check(kubernetes: &Kubernetes, options: &RunOptions) -> Result<(), 
             .map(move |verb| lacks(kubernetes, verb, (group, resource), namespace, name.filter(|_| *verb != "create")))
     });
     let missing: Vec<_> =
-        try_join_all(reviews).await.map_err(|error| unreachable(&error))?.into_iter().flatten().collect();
+        try_join_all(reviews).await.map_err(PreflightError::Unreachable)?.into_iter().flatten().collect();
     if !missing.is_empty() {
-        let missing = missing.join("\n  ");
-        return Err(format!(
-            "the operator is not allowed to:\n  {missing}\nGrant these, as the chart's roles do, or watch less with --namespace."
-        ));
+        return Err(PreflightError::NotAllowed(missing));
     }
 
     let fleets: Api<Fleet> = kubernetes.api(namespaces[0].map(String::as_str));
     let params = ListParams { label_selector: options.selector.clone(), limit: Some(1), ..ListParams::default() };
     match insist(|| kubernetes.call("list", "fleets", fleets.list_metadata(&params))).await {
         Ok(_) => Ok(()),
-        Err(error) if error.code() == Some(404) => {
-            Err("the Fleet CRD is not installed; run: fleetroll crd | kubectl apply -f -".into())
-        }
-        Err(error) if error.code() == Some(400) => Err(format!("{error}; write --selector like team=web")),
-        Err(error) => Err(unreachable(&error)),
+        Err(error) if error.code() == Some(404) => Err(PreflightError::NoCrd),
+        Err(error) if error.code() == Some(400) => Err(PreflightError::BadSelector(error)),
+        Err(error) => Err(PreflightError::Unreachable(error)),
     }
 }
 
 /// One lost reply or busy moment is no reason to exit.
 async fn insist<T, F: Future<Output = Result<T, Error>>>(call: impl Fn() -> F) -> Result<T, Error> {
-    for _ in 1..TRIES {
-        match call().await {
-            Err(error) if error.is_transient() => tokio::time::sleep(BETWEEN_TRIES).await,
-            answer => return answer,
-        }
-    }
-    call().await
-}
-
-fn unreachable(error: &Error) -> String {
-    format!("{error}; check that the API server is up, and that the kubeconfig's address and credentials are right")
+    call.retry(backoff::policy(FIRST_RETRY).with_max_times(RETRIES)).when(Error::is_transient).await
 }
 
 async fn lacks(

@@ -26,14 +26,15 @@ use tracing::Instrument;
 
 use super::{
     Guarded, Operator,
-    isolate::isolate,
-    notifications::Outbox,
+    isolate::{FIRST_RETRY, isolate},
+    outbox::Outbox,
     pass::{self, FleetMemory, Platform},
     queue::Queue,
     store,
 };
 use crate::{
     api,
+    backoff::Backoff,
     health::Monitor,
     kube::Ticket,
     provider::{ec2::Ec2Provider, pods},
@@ -53,7 +54,7 @@ pub struct Scope {
 
 struct Entry {
     identity: (Option<String>, bool),
-    failures: u32,
+    backoff: Backoff,
     platform: Platform,
     memory: FleetMemory,
 }
@@ -178,10 +179,10 @@ impl Scope {
                 Ok(fleet) => pass::run(&self.operator, fleet, &mut entry.platform, &mut entry.memory)
                     .await
                     .map(|wait| wait.map(api::Duration::to_std)),
-                Err(invalid) => store::report_undecodable(&self.operator, invalid).await.map(|()| None),
+                Err(invalid) => Ok(store::report_undecodable(&self.operator, invalid).await.map(|()| None)?),
             }
         };
-        let (outcome, again) = Box::pin(isolate(pass, &mut entry.failures).instrument(span)).await;
+        let (outcome, again) = Box::pin(isolate(pass, &mut entry.backoff).instrument(span)).await;
         self.operator.metrics.count_pass(outcome, started.elapsed());
         if self.fleets.get(&key).is_none() {
             self.forget(&key);
@@ -205,7 +206,7 @@ impl Scope {
         };
         let memory =
             FleetMemory { monitor, outbox, written: None, written_at: None, recorded: 0, rests_until: Instant::now() };
-        Box::new(Entry { identity: identity(fleet), failures: 0, platform, memory })
+        Box::new(Entry { identity: identity(fleet), backoff: Backoff::new(FIRST_RETRY), platform, memory })
     }
 }
 

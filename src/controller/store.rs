@@ -41,7 +41,7 @@ pub async fn status(operator: &Operator, fleet: &Fleet, status: FleetStatus) -> 
     };
     let stored = operator.kubernetes.call("update", "fleets/status", put).await?;
     if stored.status != status {
-        return Err(Error::Other("the API server dropped part of status, so the CRD is older than the operator; run: fleetroll crd | kubectl apply -f -".into()));
+        return Err(Error::OldCrd);
     }
     let metadata = ObjectMeta { resource_version: Some(stored.metadata.resource_version), ..fleet.metadata.clone() };
     Ok(Box::new(Fleet { metadata, spec: fleet.spec.clone(), status: Some(status) }))

@@ -4,10 +4,12 @@ mod monitor;
 mod probe;
 mod prometheus;
 mod promql;
+mod sources;
 
 pub use self::{
-    monitor::{Monitor, Sources},
+    monitor::Monitor,
     prometheus::Server,
+    sources::{Sources, SourcesError},
 };
 
 /// What went wrong, without the URL, which is the operator's business and not the Fleet owner's.
@@ -19,12 +21,20 @@ pub fn root_cause(error: &reqwest::Error) -> String {
     causes.last().map_or_else(|| "the request failed".into(), ToString::to_string)
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error("must be a URL that starts with http:// or https://")]
+    NotHttp,
+    #[error("{}", root_cause(.0))]
+    Unbuilt(#[from] reqwest::Error),
+}
+
 /// A client for a server in the operator's configuration. Only one that uses TLS needs the system's certificates.
-pub fn http_client(url: &str, builder: reqwest::ClientBuilder) -> Result<reqwest::Client, String> {
+pub fn http_client(url: &str, builder: reqwest::ClientBuilder) -> Result<reqwest::Client, ClientError> {
     let builder = match reqwest::Url::parse(url).as_ref().map(reqwest::Url::scheme) {
         Ok("https") => builder,
         Ok("http") => builder.tls_certs_only([]),
-        _ => return Err("must be a URL that starts with http:// or https://".into()),
+        _ => return Err(ClientError::NotHttp),
     };
-    builder.user_agent("fleetroll").build().map_err(|error| root_cause(&error))
+    Ok(builder.user_agent("fleetroll").build()?)
 }

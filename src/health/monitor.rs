@@ -1,19 +1,18 @@
 //! Runs the checks that one Fleet's plan asks for, and keeps their results.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-};
+use std::{collections::HashMap, sync::Arc};
 
 use futures::future::join_all;
 use parking_lot::Mutex;
-use reqwest::Client;
 use tokio::{sync::Semaphore, time::MissedTickBehavior};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Server, probe, promql};
+use super::{
+    probe,
+    sources::{QueryError, Sources},
+};
 use crate::{
-    api::{Alarm, Fleet, Health, Metric, PrometheusAlarm, clip},
+    api::{Alarm, Fleet, Health, Metric, PrometheusAlarm},
     clock,
     rollout::{AlarmReading, Instance, Observation, Plan, Reading, Streak, may_start_rollout},
 };
@@ -21,23 +20,6 @@ use crate::{
 // For each Fleet.
 const MOST_PROBES: usize = 64;
 const MOST_QUERIES: usize = 8;
-
-/// Where readings come from. Only the operator's configuration names a server.
-pub struct Sources {
-    probes: Client,
-    prometheus: BTreeMap<String, (Server, Client)>,
-}
-
-impl Sources {
-    pub fn new(servers: BTreeMap<String, Server>) -> Result<Self, String> {
-        let mut prometheus = BTreeMap::new();
-        for (name, server) in servers {
-            let client = server.client().map_err(|why| format!("prometheus.{name}.url: {why}"))?;
-            prometheus.insert(name, (server, client));
-        }
-        Ok(Self { probes: probe::client().map_err(|error| error.to_string())?, prometheus })
-    }
-}
 
 /// What the tasks of one rollout share.
 struct Setting {
@@ -196,11 +178,7 @@ impl Setting {
         let address = instance.address.map(|address| address.to_string()).unwrap_or_default();
         let own = [("instance", instance.id.as_str()), ("address", &address), ("revision", &instance.revision)];
         let highest = self.query(&metric.source, &metric.query, &own).await.and_then(|values| {
-            values
-                .into_iter()
-                .filter(|value| !value.is_nan())
-                .reduce(f64::max)
-                .ok_or_else(|| "the query returned no data".into())
+            values.into_iter().filter(|value| !value.is_nan()).reduce(f64::max).ok_or(QueryError::NoData)
         });
         match highest.map(|value| metric.level(value)) {
             Ok(level) if level <= self.health.threshold => Reading::Pass,
@@ -217,7 +195,7 @@ impl Setting {
             let reading = match self.query(&alarm.source, &alarm.query, &[("revision", &self.revision)]).await {
                 Ok(series) if series.is_empty() => Reading::Pass,
                 Ok(_) => Reading::Fail(String::new()),
-                Err(why) => Reading::Unknown(why),
+                Err(why) => Reading::Unknown(why.to_string()),
             };
             let fires = matches!(reading, Reading::Fail(_));
             *last.lock() = Some(AlarmReading { reading, at });
@@ -229,12 +207,9 @@ impl Setting {
         }
     }
 
-    async fn query(&self, source: &str, query: &str, own: &[(&str, &str)]) -> Result<Vec<f64>, String> {
-        let Some((server, client)) = self.sources.prometheus.get(source) else {
-            return Err(format!("the operator's configuration has no Prometheus source named {source}"));
-        };
-        let query = promql::render(query, &[own, &[("fleet", &self.fleet), ("namespace", &self.namespace)]].concat())?;
+    async fn query(&self, source: &str, query: &str, own: &[(&str, &str)]) -> Result<Vec<f64>, QueryError> {
+        let values = [own, &[("fleet", &self.fleet), ("namespace", &self.namespace)]].concat();
         let _permit = self.queries.acquire().await;
-        server.query(client, &query).await.map_err(|why| clip(&format!("source {source}: {why}")))
+        self.sources.query(source, query, &values).await
     }
 }

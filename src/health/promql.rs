@@ -1,7 +1,16 @@
 //! Puts values into a query so that they stay text.
 
+/// Each has the name of the variable.
+#[derive(Debug, thiserror::Error)]
+pub enum QuotingError {
+    #[error("put ${0} inside a quoted string, like \"${0}\"")]
+    Unquoted(String),
+    #[error("put ${0} between double quotes")]
+    Backticks(String),
+}
+
 /// Replaces each `$name` that stands inside a quoted string. After `=~` or `!~` the value matches only itself.
-pub fn render(query: &str, values: &[(&str, &str)]) -> Result<String, String> {
+pub fn render(query: &str, values: &[(&str, &str)]) -> Result<String, QuotingError> {
     let (mut out, mut rest) = (String::new(), query);
     // The quote that is open, and whether its string is a regular expression.
     let mut open: Option<(char, bool)> = None;
@@ -20,9 +29,8 @@ pub fn render(query: &str, values: &[(&str, &str)]) -> Result<String, String> {
                     .next()
                     .unwrap_or_default();
                 if let Some((_, value)) = values.iter().find(|(known, _)| *known == name) {
-                    let (quote, regex) =
-                        open.ok_or_else(|| format!("put ${name} inside a quoted string, like \"${name}\""))?;
-                    out += &escape(value, quote, regex).ok_or_else(|| format!("put ${name} between double quotes"))?;
+                    let (quote, regex) = open.ok_or_else(|| QuotingError::Unquoted(name.into()))?;
+                    out += &escape(value, quote, regex).ok_or_else(|| QuotingError::Backticks(name.into()))?;
                     rest = &rest[1 + name.len()..];
                     continue;
                 }
@@ -74,6 +82,6 @@ mod tests {
         ] {
             assert_eq!(render(query, &values).unwrap(), rendered);
         }
-        assert!(render("up{pod=$instance}", &values).unwrap_err().contains("inside a quoted string"));
+        assert!(render("up{pod=$instance}", &values).unwrap_err().to_string().contains("inside a quoted string"));
     }
 }

@@ -34,8 +34,12 @@ pub enum Error {
     Outdated,
     #[error("this operator's Lease has run out")]
     NotLeader,
-    #[error("{0}")]
-    Other(String),
+    #[error("ControllerRevision {0} holds something else; change the template in any way")]
+    RevisionTaken(String),
+    #[error(
+        "the API server dropped part of status, so the CRD is older than the operator; run: fleetroll crd | kubectl apply -f -"
+    )]
+    OldCrd,
 }
 
 impl Error {
@@ -59,7 +63,7 @@ impl Error {
 
     /// The same call may well succeed in a moment.
     pub fn is_transient(&self) -> bool {
-        !matches!(self, Self::Other(_)) && (self.is_unsure() || self.code() == Some(429))
+        !matches!(self, Self::RevisionTaken(_) | Self::OldCrd) && (self.is_unsure() || self.code() == Some(429))
     }
 }
 

@@ -90,9 +90,7 @@ pub async fn store(
     }
     let found = kubernetes.call("get", "controllerrevisions", api.get(&name)).await?;
     if !fleet.owns(&found.metadata) || found.data != wanted.data {
-        return Err(Error::Other(format!(
-            "ControllerRevision {name} holds something else; change the template in any way"
-        )));
+        return Err(Error::RevisionTaken(name));
     }
     if found.revision != Some(number) {
         let patch = Patch::Merge(json!({"revision": number}));

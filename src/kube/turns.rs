@@ -1,5 +1,5 @@
-//! A line in which Fleets wait for their turn, first come first served. No pass waits in it: one is made when the
-//! turn has come, so a long line leaves room for the Fleets that are not in it.
+//! Lets only so many Fleets do a thing at once, first come first served. A Fleet that has to wait ends its pass, and
+//! gets another when its turn has come, so waiting holds up no other Fleet.
 
 use std::{
     sync::{
@@ -14,18 +14,18 @@ use tokio_util::task::AbortOnDropHandle;
 
 #[derive(Clone)]
 pub struct Turns {
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     longest_turn: Duration,
 }
 
 impl Turns {
     /// A Fleet that takes longer than `longest_turn` goes on, and holds up the others no more.
     pub fn new(at_once: usize, longest_turn: Duration) -> Self {
-        Self { turns: Arc::new(Semaphore::new(at_once)), longest_turn }
+        Self { permits: Arc::new(Semaphore::new(at_once)), longest_turn }
     }
 }
 
-/// One Fleet's place in a line, if it has one.
+/// One Fleet's place in the queue for a turn, if it has one.
 pub struct Ticket {
     notify: Arc<dyn Fn() + Send + Sync>,
     ticket: Option<Waiting>,
@@ -43,16 +43,16 @@ impl Ticket {
         Self { notify, ticket: None }
     }
 
-    /// Whether it is this Fleet's turn. If not, it joins the line or keeps its place.
-    pub fn take_turn(&mut self, line: &Turns) -> bool {
+    /// Whether it is this Fleet's turn. If not, it joins the queue or keeps its place.
+    pub fn take_turn(&mut self, turns: &Turns) -> bool {
         let ticket = self.ticket.get_or_insert_with(|| {
             let called = Arc::<AtomicBool>::default();
-            let (line, call, notify) = (line.clone(), called.clone(), self.notify.clone());
+            let (turns, call, notify) = (turns.clone(), called.clone(), self.notify.clone());
             let waiting = tokio::spawn(async move {
-                let _turn = line.turns.acquire().await;
+                let _turn = turns.permits.acquire().await;
                 call.store(true, Ordering::Relaxed);
                 notify();
-                tokio::time::sleep(line.longest_turn).await;
+                tokio::time::sleep(turns.longest_turn).await;
             });
             Waiting { called, used: false, _waiting: AbortOnDropHandle::new(waiting) }
         });
@@ -60,7 +60,7 @@ impl Ticket {
         ticket.used
     }
 
-    #[cfg_attr(not(any(test, feature = "aws")), expect(dead_code, reason = "only looks at AWS are put off"))]
+    #[cfg_attr(not(any(test, feature = "aws")), expect(dead_code, reason = "only reads from AWS are put off"))]
     pub fn is_waiting(&self) -> bool {
         self.ticket.is_some()
     }
@@ -84,15 +84,15 @@ mod tests {
 
     #[tokio::test]
     async fn turns_come_in_order_and_one_that_hangs_holds_up_the_next_only_for_a_while() {
-        let (line, (sender, mut called)) = (Turns::new(1, Duration::from_millis(50)), unbounded_channel());
+        let (turns, (sender, mut called)) = (Turns::new(1, Duration::from_millis(50)), unbounded_channel());
         let mut places = [0, 1, 2, 3].map(|number| {
             let sender = sender.clone();
             Ticket::new(Arc::new(move || sender.send(number).unwrap()))
         });
-        assert_eq!(places.each_mut().map(|place| place.take_turn(&line)), [false; 4]);
+        assert_eq!(places.each_mut().map(|place| place.take_turn(&turns)), [false; 4]);
         places.iter_mut().for_each(Ticket::end_turn);
         assert_eq!(called.recv().await, Some(0));
-        assert_eq!(places.each_mut().map(|place| place.take_turn(&line)), [true, false, false, false]);
+        assert_eq!(places.each_mut().map(|place| place.take_turn(&turns)), [true, false, false, false]);
         places[1].leave();
         places[0].end_turn();
         assert_eq!([called.recv().await, called.recv().await], [Some(2), Some(3)]);

@@ -1,4 +1,4 @@
-//! Providers observe instances and carry out actions. They decide nothing.
+//! Providers observe instances and carry out actions. Observing writes nothing, and acting decides nothing.
 
 #[cfg(feature = "aws")]
 pub mod ec2;
@@ -10,16 +10,29 @@ mod refusals;
 
 use crate::{
     api::{Duration, Fleet, FleetStatus},
-    kube::Error,
     rollout::{Action, Observation, Obstacle, Plan},
 };
+
+/// Why a pass ended early.
+#[derive(Debug, thiserror::Error)]
+pub enum PlatformError {
+    #[error(transparent)]
+    Kubernetes(#[from] crate::kube::Error),
+    #[error(transparent)]
+    Aws(ec2::AwsError),
+}
 
 /// One Fleet's provider. It lives as long as the Fleet, and what it remembers may be lost at any time.
 pub trait Provider {
     /// A status that differs only in its counts and its reason is stored this often at most.
     const REPORT_EVERY: Duration = Duration::ZERO;
 
-    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, Error>;
+    /// Called before `observe`. Finishes launches that the platform cannot make whole in one step.
+    async fn enroll(&mut self, _fleet: &Fleet) -> Result<(), PlatformError> {
+        Ok(())
+    }
+
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, PlatformError>;
 
     /// Adds the provider's own intentions to a planned status. Returns whether it has calls of its own to make.
     fn annotate(&mut self, _fleet: &Fleet, _plan: &mut Plan) -> bool {
@@ -27,18 +40,18 @@ pub trait Provider {
     }
 
     /// Gives back what a Fleet that is being deleted has borrowed.
-    async fn release(&mut self, _fleet: &Fleet) -> Result<GiveBack, Error> {
+    async fn release(&mut self, _fleet: &Fleet) -> Result<GiveBack, PlatformError> {
         Ok(GiveBack::Done)
     }
 
     /// Called before a changed status is stored: makes sure of whatever that status relies on.
-    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error>;
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), PlatformError>;
 
     /// Called once a changed status is stored and acted on.
-    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), Error>;
+    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), PlatformError>;
 
     /// `fleet` has the status that the actions follow from. A refusal is no error: the next observation has it.
-    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error>;
+    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), PlatformError>;
 
     /// Called however a pass ends. Returns when to observe again even if nothing is heard.
     fn end_pass(&mut self) -> Option<Duration>;

@@ -2,13 +2,19 @@
 
 use std::sync::Arc;
 
-use super::{GiveBack, Observed, Provider};
+use super::{GiveBack, Observed, PlatformError, Provider};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
-    kube::{Error, Kubernetes, Ticket},
+    kube::{Kubernetes, Ticket},
     rollout::{Action, Obstacle},
     telemetry::Metrics,
 };
+
+#[derive(Debug, thiserror::Error)]
+pub enum AwsError {
+    #[error("this operator was built without EC2 support; use the image, or build it with --features aws")]
+    NotBuiltIn,
+}
 
 pub struct Regions;
 
@@ -27,29 +33,28 @@ impl Ec2Provider {
 }
 
 fn unsupported() -> Obstacle {
-    let message = "this operator was built without EC2 support; use the image, or build it with --features aws".into();
-    Obstacle { reason: "Ec2NotBuiltIn", message }
+    Obstacle { reason: "Ec2NotBuiltIn", message: AwsError::NotBuiltIn.to_string() }
 }
 
 impl Provider for Ec2Provider {
-    async fn observe(&mut self, _: &Fleet) -> Result<Observed, Error> {
+    async fn observe(&mut self, _: &Fleet) -> Result<Observed, PlatformError> {
         Ok(Observed::Barred(unsupported()))
     }
 
-    async fn release(&mut self, _: &Fleet) -> Result<GiveBack, Error> {
+    async fn release(&mut self, _: &Fleet) -> Result<GiveBack, PlatformError> {
         Ok(GiveBack::Barred(unsupported()))
     }
 
-    async fn prepare(&mut self, _: &Fleet, _: &mut FleetStatus) -> Result<(), Error> {
-        Err(Error::Other(unsupported().message))
+    async fn prepare(&mut self, _: &Fleet, _: &mut FleetStatus) -> Result<(), PlatformError> {
+        Err(PlatformError::Aws(AwsError::NotBuiltIn))
     }
 
-    async fn tidy(&mut self, _: &Fleet, _: &FleetStatus) -> Result<(), Error> {
-        Err(Error::Other(unsupported().message))
+    async fn tidy(&mut self, _: &Fleet, _: &FleetStatus) -> Result<(), PlatformError> {
+        Err(PlatformError::Aws(AwsError::NotBuiltIn))
     }
 
-    async fn act(&mut self, _: &Fleet, _: &[Action]) -> Result<(), Error> {
-        Err(Error::Other(unsupported().message))
+    async fn act(&mut self, _: &Fleet, _: &[Action]) -> Result<(), PlatformError> {
+        Err(PlatformError::Aws(AwsError::NotBuiltIn))
     }
 
     fn end_pass(&mut self) -> Option<Duration> {

@@ -4,20 +4,22 @@ use std::collections::BTreeMap;
 
 use crate::{
     api::{Duration, clip},
+    backoff::Backoff,
     clock,
     rollout::Refusal,
 };
 
-const LONGEST_WAIT: Duration = Duration::seconds(30);
+const FIRST_RETRY: Duration = Duration::seconds(1);
 
 #[derive(Default)]
-pub struct Refusals(BTreeMap<String, (Refusal, u32)>);
+pub struct Refusals(BTreeMap<String, (Refusal, Backoff)>);
 
 impl Refusals {
     pub fn note(&mut self, revision: &str, message: &str, invalid: bool) {
-        let times = self.0.get(revision).map_or(0, |(_, times)| times + 1);
-        let retry_at = clock::now() + Duration::seconds(1 << times.min(8)).min(LONGEST_WAIT);
-        self.0.insert(revision.to_owned(), (Refusal { message: clip(message), invalid, retry_at }, times));
+        let mut backoff =
+            self.0.remove(revision).map_or_else(|| Backoff::new(FIRST_RETRY.to_std()), |(_, backoff)| backoff);
+        let retry_at = clock::now() + Duration::from_std(backoff.next_delay());
+        self.0.insert(revision.to_owned(), (Refusal { message: clip(message), invalid, retry_at }, backoff));
     }
 
     pub fn forget(&mut self, revision: &str) {
@@ -30,8 +32,9 @@ impl Refusals {
 
     /// An instance has gone, so a quota may have room again.
     pub fn hasten(&mut self) {
-        for (refusal, times) in self.0.values_mut().filter(|(refusal, _)| !refusal.invalid) {
-            (refusal.retry_at, *times) = (clock::now(), 0);
+        for (refusal, backoff) in self.0.values_mut().filter(|(refusal, _)| !refusal.invalid) {
+            refusal.retry_at = clock::now();
+            backoff.reset();
         }
     }
 

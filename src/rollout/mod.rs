@@ -45,7 +45,7 @@ pub use self::{
     rules::{
         exposure::checkpoint_reached,
         limits::Bounds,
-        requests::{Refused, Request, may_start_rollout, wants_to_stop},
+        requests::{Request, may_start_rollout, wants_to_stop},
     },
 };
 

@@ -39,7 +39,7 @@ pub struct Observation {
     pub alarms: BTreeMap<String, AlarmReading>,
     /// What has become of the logs of failed rollouts, by rollout id.
     pub logs: BTreeMap<u64, LogState>,
-    /// When this operator began to look. Checks from before then are lost.
+    /// When this operator began to watch. Checks from before then are lost.
     pub watching_since: Timestamp,
 }
 

@@ -3,8 +3,10 @@
 use super::{machine::Machine, world::World};
 use crate::{
     api::{FleetSpec, FleetStatus, Launch},
-    rollout::{Admission, Sizing, needs_gate},
+    rollout::{Admission, GroupState, Sizing, needs_gate},
 };
+
+pub const ZONES: [&str; 3] = ["a", "b", "c"];
 
 #[derive(Clone, Debug, Default)]
 pub struct Group {
@@ -12,9 +14,13 @@ pub struct Group {
     pub owns_size: bool,
     /// How many instances it keeps in its warm pool.
     pub warm_pool: usize,
+    /// It would even its zones out once a rollout is over.
+    pub rebalances: bool,
+    /// The one revision that it launches, whoever asks.
+    pub launches: Option<String>,
 }
 
-fn is_driven(status: &FleetStatus) -> bool {
+pub fn is_driven(status: &FleetStatus) -> bool {
     status.active_run().is_some() || !status.leaving.is_empty() || !status.launching.is_empty()
 }
 
@@ -22,16 +28,25 @@ impl Group {
     pub fn sizing(&self, status: &FleetStatus) -> Sizing {
         if self.owns_size && !is_driven(status) { Sizing::Platform } else { Sizing::Borrowed }
     }
+
+    pub fn observe(&self) -> GroupState {
+        let rebalances = if self.rebalances { ZONES.map(String::from).into() } else { Vec::new() };
+        GroupState { launches: self.launches.clone(), rebalances }
+    }
 }
 
 impl World {
+    /// Where a group launches next. It counts old instances too, and those that it is about to be told to terminate.
+    pub fn emptiest_zone(&self) -> &'static str {
+        let count = |zone: &&str| self.units(|machine| machine.zone == *zone && machine.gone_at.is_none());
+        ZONES.into_iter().min_by_key(count).unwrap_or_default()
+    }
+
     /// Fills the warm pool and, if the group owns its size, brings it to that. Returns whether anything changed.
     pub fn let_group_act(&mut self, spec: &FleetSpec, status: &FleetStatus) -> bool {
-        let (Some(group), Some(revision), false) = (self.group.clone(), &status.stable_revision, is_driven(status))
-        else {
-            return false;
-        };
-        let launch = Launch { serial: status.next_serial, revision: revision.clone() };
+        let Some(group) = self.group.clone().filter(|_| !is_driven(status)) else { return false };
+        let Some(revision) = group.launches.filter(|revision| !revision.is_empty()) else { return false };
+        let launch = Launch { serial: status.next_serial, revision };
         let in_pool = self.machines.values().filter(|machine| machine.reserve && machine.gone_at.is_none()).count();
         if in_pool < group.warm_pool {
             let machine = Machine { reserve: true, standby: true, ..self.build(&launch, Admission::Automatic) };

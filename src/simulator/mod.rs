@@ -15,10 +15,10 @@ pub use self::machine::{Defect, Release};
 use self::world::World;
 use crate::{
     api::{Duration, FleetSpec, FleetStatus, Requests},
-    rollout::{self, Action, Event, Input, Plan},
+    rollout::{self, Action, Event, Input, Plan, Stage},
 };
 
-/// No plan needs more passes at one moment than it takes to fill the largest fleet a ledger at a time.
+/// No plan needs more passes at one moment than it takes to fill the largest fleet, as many launches at a time as status holds.
 const MOST_PASSES: u32 = 10_000;
 
 /// Hears of each pass, and may interfere with it.
@@ -106,6 +106,8 @@ impl Simulation {
         for action in &plan.actions {
             if witness.allows(self, action) {
                 self.world.apply(&self.spec, action);
+            } else if action.stage() == Stage::Fleet {
+                break;
             }
         }
         let checked = self.world.check(&self.spec, &plan.checks, plan.watch_alarms);

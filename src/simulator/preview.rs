@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::{Release, Simulation, Witness, World};
+use super::{Release, Simulation, Witness, World, group::Group};
 use crate::{
     api::{Activity, Duration, FailurePolicy, FleetSpec, Health, Phase, RolloutState, Strategy, StrategyType},
     rollout::{Admission, Bounds, Event, EventKind, Weights, checkpoint_reached, needs_gate},
@@ -123,19 +123,25 @@ pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration
     }
 }
 
-/// The fleet before the release. Its own first rollout is not in question, so it is given no gates to pass.
+/// The fleet before the release. Its own first rollout is not in question, so it is given no checks to pass.
 fn at_rest(spec: &FleetSpec, weight: Option<u32>) -> Simulation {
-    let strategy = Strategy { drain_time: Duration::seconds(needs_gate(spec).into()), ..Strategy::default() };
-    let plain = FleetSpec { strategy, health: Health::default(), failure: FailurePolicy::default(), ..spec.clone() };
-    let mut simulation = Simulation::new(
-        plain,
-        World {
-            revision: OLD.into(),
-            releases: [(OLD.into(), Release { weight, ..Release::default() })].into(),
-            ..World::default()
-        },
-    );
+    let plain = FleetSpec {
+        strategy: Strategy::default(),
+        health: Health::default(),
+        failure: FailurePolicy::default(),
+        ..spec.clone()
+    };
+    let world = World {
+        revision: OLD.into(),
+        releases: [(OLD.into(), Release { weight, ..Release::default() })].into(),
+        group: spec.ec2.is_some().then(Group::default),
+        ..World::default()
+    };
+    let mut simulation = Simulation::new(plain, world);
     simulation.settle(&mut Recorder { start: simulation.world.now, preview: Preview::default() });
+    for machine in simulation.world.machines.values_mut() {
+        machine.admission = if needs_gate(spec) { Admission::Admitted } else { Admission::Automatic };
+    }
     simulation
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use jiff::Timestamp;
 
 use super::{
-    group::Group,
+    group::{Group, ZONES},
     machine::{Defect, Machine, Release},
 };
 use crate::{
@@ -16,7 +16,6 @@ use crate::{
     },
 };
 
-const ZONES: [&str; 3] = ["a", "b", "c"];
 const RETRY_AFTER: Duration = Duration::seconds(15);
 
 #[derive(Default)]
@@ -37,6 +36,8 @@ pub struct World {
     /// `None` for Pods.
     pub group: Option<Group>,
     pub machines: BTreeMap<String, Machine>,
+    /// By instance, the other revisions that it would do for.
+    pub also_matches: BTreeMap<String, Vec<String>>,
     pub memory: Memory,
     /// Launches that a heavier instance has made needless.
     pub covered: BTreeSet<u64>,
@@ -110,12 +111,14 @@ impl World {
         let alarm = |alarm: &crate::api::Alarm| Some((alarm.name.clone(), self.memory.alarm.clone()?));
         let observe = |machine: &Machine| Instance {
             waits_for_ready: self.waits_for_ready && machine.serial == machine.launch_serial,
+            also_matches: self.also_matches.get(&machine.id).cloned().unwrap_or_default(),
             ..machine.observe(self.now)
         };
         Observation {
             revision: self.revision.clone(),
             size: spec.replicas.unwrap_or(1),
             sizing: self.group.as_ref().map_or(Sizing::Operator, |group| group.sizing(status)),
+            group: self.group.as_ref().map(Group::observe),
             obstacle: self.obstacle.clone(),
             instances: self.machines.values().map(observe).collect(),
             weights: self
@@ -136,7 +139,11 @@ impl World {
     pub fn apply(&mut self, spec: &FleetSpec, action: &Action) {
         let now = self.now;
         match action {
-            Action::LaunchFrom(_) => {}
+            Action::LaunchFrom(revision) => {
+                if let Some(group) = &mut self.group {
+                    group.launches = Some(revision.clone());
+                }
+            }
             Action::Launch(launch) => self.launch(spec, launch),
             Action::Admit(id) => {
                 self.change(id, |machine| (machine.admission, machine.admitted_at) = (Admission::Admitted, now));
@@ -213,9 +220,10 @@ impl World {
     }
 
     pub fn build(&mut self, launch: &Launch, admission: Admission) -> Machine {
+        let zone = if self.group.is_some() { self.emptiest_zone() } else { ZONES[(launch.serial % 3) as usize] };
         Machine {
             id: format!("{}-{:02}", launch.revision, launch.serial),
-            zone: ZONES[(launch.serial % 3) as usize].into(),
+            zone: zone.into(),
             admission,
             ..self.boot(launch)
         }

@@ -12,7 +12,7 @@ use prometheus::{
 use crate::api::{Cause, Duration, Fleet, FleetStatus, Outcome, Phase, RolloutState};
 
 #[derive(Default)]
-struct Snapshot {
+struct Readout {
     state: Option<RolloutState>,
     rollback: Option<RolloutState>,
     /// Why it is not Ready, unless that is a failure.
@@ -43,7 +43,7 @@ impl Endings {
 }
 
 type Labels = Vec<(&'static str, String)>;
-type Series = fn(&Snapshot) -> Vec<(Labels, f64)>;
+type Series = fn(&Readout) -> Vec<(Labels, f64)>;
 
 const FAMILIES: [(&str, &str, Series); 9] = [
     ("fleetroll_fleet_rollout_state", "1 for the Fleet's rolloutState, 0 for the others.", |fleet| states(fleet.state)),
@@ -88,40 +88,40 @@ fn counts<const N: usize>(label: &'static str, names: [&str; N], counts: [u32; N
 
 /// By namespace and name.
 #[derive(Default)]
-pub struct Fleets(Mutex<HashMap<(String, String), Snapshot>>);
+pub struct Fleets(Mutex<HashMap<(String, String), Readout>>);
 
 impl Fleets {
     /// Counts what has ended since the last call for this Fleet. The first call counts nothing.
     pub fn record(&self, fleet: &Fleet) {
         let (mut fleets, status) = (self.0.lock(), fleet.status());
         let (key, endings) = ((fleet.namespace_name().into(), fleet.name_text().into()), Endings::of(status));
-        let snapshot = fleets.entry(key).or_insert_with(|| Snapshot { counted: endings, ..Snapshot::default() });
-        let before = std::mem::replace(&mut snapshot.counted, endings);
+        let readout = fleets.entry(key).or_insert_with(|| Readout { counted: endings, ..Readout::default() });
+        let before = std::mem::replace(&mut readout.counted, endings);
         let rollout = status.rollout.as_ref().map(|rollout| &rollout.run);
-        snapshot.state = status.rollout_state;
-        snapshot.rollback = status.rollback.as_ref().map(|rollback| rollback.state);
-        snapshot.waiting = (status
+        readout.state = status.rollout_state;
+        readout.rollback = status.rollback.as_ref().map(|rollback| rollback.state);
+        readout.waiting = (status
             .condition("Ready")
             .filter(|ready| ready.status != "True" && status.rollout_state != Some(RolloutState::Failed)))
         .map(|ready| ready.reason.clone());
-        snapshot.available = status.condition("Available").is_some_and(|condition| condition.status == "True");
-        snapshot.percent = rollout.map_or(0, |run| run.percent_complete);
-        snapshot.instances =
+        readout.available = status.condition("Available").is_some_and(|condition| condition.status == "True");
+        readout.percent = rollout.map_or(0, |run| run.percent_complete);
+        readout.instances =
             [status.desired_replicas, status.replicas, status.updated_replicas, status.healthy_replicas];
-        snapshot.batch_since =
+        readout.batch_since =
             status.active_run().filter(|run| run.phase == Phase::Replacing).map(|run| run.phase_since);
 
-        snapshot.rollouts.entry((Outcome::Completed.to_string(), String::new())).or_default();
+        readout.rollouts.entry((Outcome::Completed.to_string(), String::new())).or_default();
         for record in status.history.iter().take_while(|record| before.rollout < record.id) {
             let cause: Option<Cause> = rollout.filter(|_| record.id == status.rollout_id()).and_then(|run| run.cause);
-            *snapshot
+            *readout
                 .rollouts
                 .entry((record.outcome.to_string(), cause.map(|cause| format!("{cause:?}")).unwrap_or_default()))
                 .or_default() += 1;
         }
         match endings.rollback.filter(|_| endings.rollback != before.rollback) {
-            Some((_, RolloutState::Completed)) => snapshot.rollbacks[0] += 1,
-            Some((_, RolloutState::Failed)) => snapshot.rollbacks[1] += 1,
+            Some((_, RolloutState::Completed)) => readout.rollbacks[0] += 1,
+            Some((_, RolloutState::Failed)) => readout.rollbacks[1] += 1,
             _ => {}
         }
     }
@@ -137,8 +137,8 @@ impl Fleets {
             family.set_name(name.into());
             family.set_help(help.into());
             family.set_field_type(if counter { MetricType::COUNTER } else { MetricType::GAUGE });
-            for ((namespace, fleet), snapshot) in self.0.lock().iter() {
-                for (labels, value) in series(snapshot) {
+            for ((namespace, fleet), readout) in self.0.lock().iter() {
+                for (labels, value) in series(readout) {
                     let own = [("namespace", namespace.clone()), ("fleet", fleet.clone())];
                     family.mut_metric().push(sample(own.into_iter().chain(labels), value, counter));
                 }

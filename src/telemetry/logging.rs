@@ -2,7 +2,7 @@
 
 use std::io::{IsTerminal, stderr};
 
-use tracing_subscriber::EnvFilter;
+use tracing_subscriber::{EnvFilter, filter::ParseError};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum LogFormat {
@@ -10,9 +10,15 @@ pub enum LogFormat {
     Json,
 }
 
-pub fn start(format: LogFormat, filter: &str) -> Result<(), String> {
-    let filter =
-        EnvFilter::try_new(filter).map_err(|error| format!("--log-level {filter:?}: {error}; try info or debug"))?;
+#[derive(Debug, thiserror::Error)]
+#[error("--log-level {filter:?}: {source}; try info or debug")]
+pub struct BadFilter {
+    filter: String,
+    source: ParseError,
+}
+
+pub fn start(format: LogFormat, filter: &str) -> Result<(), BadFilter> {
+    let filter = EnvFilter::try_new(filter).map_err(|source| BadFilter { filter: filter.into(), source })?;
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr).with_target(false);
     match format {
         LogFormat::Text => logs.with_ansi(stderr().is_terminal()).init(),

@@ -72,6 +72,21 @@ fn a_checkpoint_that_falls_within_a_weighted_instance_takes_all_of_it() {
 }
 
 #[test]
+fn a_group_gets_no_drain_time_added() {
+    for strategy in ["Rolling", "BlueGreen"] {
+        let fleet = json!({
+            "apiVersion": "fleetroll.dev/v1alpha1", "kind": "Fleet", "metadata": {"name": "web"},
+            "spec": {
+                "strategy": {"type": strategy, "drainTime": "1h", "maxBatchSize": "100%", "bakeTime": "0s"},
+                "ec2": {"region": "eu-west-1", "autoScalingGroup": "web", "launchTemplate": {"name": "web"}},
+            },
+        });
+        let plan = preview("--replicas 2 --startup 1m --shutdown 10s", &fleet.to_string());
+        assert_eq!(plan["seconds"], 60.0 + 10.0, "{strategy}");
+    }
+}
+
+#[test]
 fn errors_give_file_line_and_field() {
     fleetroll("plan -f -", with("strategy:\n    drainTime: soon"))
         .fails(2, "standard input:9: spec.strategy.drainTime: must be a duration");

@@ -52,8 +52,10 @@ fn the_metrics_in_the_docs_are_those_that_are_served() {
 
 #[test]
 fn every_test_that_the_table_of_sources_names_exists() {
-    let tests: BTreeSet<_> =
-        ["src", "tests"].iter().flat_map(|folder| in_source(folder, r"test\]\s+(?:async )?fn (\w+)")).collect();
+    let tests: BTreeSet<_> = ["src", "tests"]
+        .iter()
+        .flat_map(|folder| in_source(folder, r"test\]\s+(?:#\[timeout.*\s+)?(?:async )?fn (\w+)"))
+        .collect();
     let named = matches(r"`([a-z0-9]+(?:_[a-z0-9]+){2,})`", [&read("docs/sources.md")]);
     assert!(named.len() > 40);
     assert_eq!(named.difference(&tests).collect::<Vec<_>>(), [""; 0]);
@@ -80,6 +82,16 @@ fn every_link_between_pages_leads_somewhere() {
 }
 
 #[test]
+fn every_file_that_the_map_of_the_code_names_exists() {
+    let files: Vec<_> = ["src", "tests"].iter().flat_map(|folder| all(folder, ".rs")).map(|(file, _)| file).collect();
+    let named = matches(r"`([\w/]+\.rs)`", [&read("docs/architecture.md")]);
+    assert!(named.len() > 10);
+    for name in named {
+        assert!(files.iter().any(|file| *file == name || file.ends_with(&format!("/{name}"))), "{name}");
+    }
+}
+
+#[test]
 fn the_chart_has_the_binarys_version_and_the_shells_have_completions() {
     assert!(read("charts/fleetroll/Chart.yaml").contains(&format!("appVersion: {}\n", env!("CARGO_PKG_VERSION"))));
     for shell in ["bash", "zsh", "fish"] {
@@ -90,7 +102,7 @@ fn the_chart_has_the_binarys_version_and_the_shells_have_completions() {
 #[test]
 fn imports_point_one_way() {
     let layers: [&[&str]; 7] = [
-        &["api", "clock"],
+        &["api", "backoff", "clock"],
         &["rollout", "telemetry"],
         &["kube"],
         &["provider", "health", "simulator"],
@@ -136,6 +148,31 @@ fn rules_and_strategies_cannot_reach_what_decides() {
     }
 }
 
+/// A dry run of `RunInstances` launches nothing.
+#[test]
+fn only_acting_makes_calls_that_change_aws() {
+    let call = r#""(?:autoscaling|ec2|elasticloadbalancing|ssm|cloudwatch):([A-Z][A-Za-z]+)""#;
+    let (acting, others): (Vec<_>, Vec<_>) =
+        all("src/provider/ec2", ".rs").into_iter().partition(|(file, _)| file.contains("/act/"));
+    let writes = |files: &[(String, String)]| {
+        let calls = matches(call, files.iter().map(|(_, text)| text)).into_iter();
+        calls.filter(|name| !["Describe", "List", "Get"].iter().any(|verb| name.starts_with(verb))).collect::<Vec<_>>()
+    };
+    assert!(writes(&acting).contains(&"CreateTags".into()));
+    assert_eq!(writes(&others), ["RunInstances"]);
+    for (file, used) in imports_by_file() {
+        if file.contains("/ec2/observe/") || file.contains("/ec2/intent/") {
+            assert_eq!(used.iter().find(|used| used.contains("/act/")), None, "{file}");
+        }
+    }
+    assert!(in_source("src/provider/ec2/intent", r"\b(async|clock::now)\b").is_empty());
+}
+
+#[test]
+fn no_error_is_a_bare_string() {
+    assert_eq!(in_source("src", r"(Result<(?:[^<>]|<[^<>]*>|<[^<>]*<[^<>]*>>)*, String>)"), BTreeSet::new());
+}
+
 #[test]
 fn no_type_name_has_two_meanings() {
     let definition = Regex::new(r"(?m)^(?:pub(?:\([^)]*\))? )?(?:struct|enum|trait|type) (\w+)").unwrap();
@@ -171,7 +208,9 @@ fn imports_by_file() -> BTreeMap<String, BTreeSet<String>> {
     let imports = |(file, text): (&String, &String)| {
         // A file's own tests are a module inside it, where `super` is the file.
         let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-        let named = paths.find_iter(code).flat_map(|found| each_path(found.as_str()));
+        // `pub(in crate::rollout)` imports nothing.
+        let code = code.replace("pub(in crate::", "pub(in ");
+        let named = paths.find_iter(&code).flat_map(|found| each_path(found.as_str()));
         (file.clone(), named.filter_map(|path| file_of(file, &path)).filter(|used| used != file).collect())
     };
     files.iter().map(imports).collect()

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{At, Draft, UNKNOWN, percent};
+use super::{At, Draft, InputError, UNKNOWN, percent};
 use crate::api::Duration;
 
 const UPDATES: &str = "aws:autoscaling:updatepolicy:rollingupdate";
@@ -31,13 +31,13 @@ impl<'a> Options<'a> {
     }
 
     /// A size that stays a setting of the group, and that defaults are worked out from.
-    fn size(&self, name: &str, default: u32) -> Result<u32, String> {
+    fn size(&self, name: &str, default: u32) -> Result<u32, InputError> {
         let option = self.get("aws:autoscaling:asg", name);
         Ok(option.number()?.inspect(|_| option.note("stays a setting of the group")).unwrap_or(default))
     }
 }
 
-pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
+pub fn read(root: &At<'_>) -> Result<Vec<Draft>, InputError> {
     let options = Options(root.get("option_settings").or(root.get("OptionSettings")));
     if !options.0.exists() {
         return Ok(Vec::new());
@@ -67,7 +67,7 @@ pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
     Ok(vec![Draft::new(None, spec)])
 }
 
-fn updates(options: &Options<'_>) -> Result<Value, String> {
+fn updates(options: &Options<'_>) -> Result<Value, InputError> {
     let option = |name| options.get(UPDATES, name);
     let (kind, enabled) =
         (option("RollingUpdateType").one_of(&["Time", "Health", "Immutable"])?, option("RollingUpdateEnabled").flag()?);
@@ -101,7 +101,7 @@ fn updates(options: &Options<'_>) -> Result<Value, String> {
     Ok(json!({"strategy": strategy, "health": {"gate": "Time"}, "failure": failure}))
 }
 
-fn deployments(options: &Options<'_>) -> Result<Value, String> {
+fn deployments(options: &Options<'_>) -> Result<Value, InputError> {
     let option = |name| options.get(COMMAND, name);
     let policy = option("DeploymentPolicy").one_of(&[
         "AllAtOnce",
@@ -115,7 +115,7 @@ fn deployments(options: &Options<'_>) -> Result<Value, String> {
             option("BatchSizeType").one_of(&["Percentage", "Fixed"])? == Some("Fixed"),
             option("BatchSize").number()?.unwrap_or(100),
         );
-        Ok::<_, String>(if fixed { json!(size) } else { json!(percent(size)) })
+        Ok::<_, InputError>(if fixed { json!(size) } else { json!(percent(size)) })
     };
     let strategy = match policy.unwrap_or("AllAtOnce") {
         "AllAtOnce" => json!({"type": "InPlace", "minHealthy": 0, "maxBatchSize": "100%"}),

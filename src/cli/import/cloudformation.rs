@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{At, Draft, percent, refresh};
+use super::{At, Draft, InputError, percent, refresh};
 use crate::api::Duration;
 
-pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
+pub fn read(root: &At<'_>) -> Result<Vec<Draft>, InputError> {
     let mut drafts = Vec::new();
     for (id, resource) in root.get("Resources").fields() {
         let (policy, properties) = (resource.get("UpdatePolicy"), resource.get("Properties"));
@@ -34,7 +34,7 @@ pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
     Ok(drafts)
 }
 
-fn rolling_update(at: &At<'_>) -> Result<Value, String> {
+fn rolling_update(at: &At<'_>) -> Result<Value, InputError> {
     let mut spec = json!({"strategy": {
         "maxBatchSize": at.get("MaxBatchSize").number()?.unwrap_or(1),
         "minHealthy": at.get("MinInstancesInService").number()?.unwrap_or(0),

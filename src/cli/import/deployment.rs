@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::{At, Draft, percent};
+use super::{At, Draft, InputError, percent};
 use crate::api::{Amount, Duration};
 
 /// What the API server and kubectl keep about the Deployment itself.
 const BOOKKEEPING: [&str; 6] =
     ["uid", "resourceVersion", "generation", "creationTimestamp", "managedFields", "selfLink"];
 
-pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
+pub fn read(root: &At<'_>) -> Result<Vec<Draft>, InputError> {
     if root.value["kind"] != "Deployment" {
         return Ok(Vec::new());
     }
@@ -53,7 +53,7 @@ pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
     Ok(vec![Draft { metadata, spec, prefers_pods: true }])
 }
 
-fn strategy(at: &At<'_>, replicas: Option<u32>) -> Result<Value, String> {
+fn strategy(at: &At<'_>, replicas: Option<u32>) -> Result<Value, InputError> {
     if at.get("type").one_of(&["RollingUpdate", "Recreate"])? == Some("Recreate") {
         at.note("a new Pod starts as soon as one old Pod has gone, so the two versions may overlap");
         return Ok(json!({"minHealthy": 0, "maxTotal": "100%", "maxBatchSize": "100%"}));

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use super::{At, Draft, cloud_watch_alarms, percent};
+use super::{At, Draft, InputError, cloud_watch_alarms, percent};
 use crate::api::Duration;
 
-pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
+pub fn read(root: &At<'_>) -> Result<Vec<Draft>, InputError> {
     let has_any = |at: &At<'_>, names: &[&str]| names.iter().any(|name| at.get(name).exists());
     if has_any(root, &["minimumHealthyPercent", "maximumPercent", "deploymentCircuitBreaker"]) {
         return Ok(vec![draft(root, root)?]);
@@ -16,7 +16,7 @@ pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
     services.map(|service| draft(&service, &service.get("deploymentConfiguration"))).collect()
 }
 
-fn draft(service: &At<'_>, configuration: &At<'_>) -> Result<Draft, String> {
+fn draft(service: &At<'_>, configuration: &At<'_>) -> Result<Draft, InputError> {
     let (breaker, alarms) = (configuration.get("deploymentCircuitBreaker"), configuration.get("alarms"));
     let (breaks, watches) = (breaker.get("enable").flag()? == Some(true), alarms.get("enable").flag()? == Some(true));
     let rolls_back = [(breaks, breaker.get("rollback").flag()?), (watches, alarms.get("rollback").flag()?)]

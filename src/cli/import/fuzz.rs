@@ -26,9 +26,9 @@ proptest! {
             text.splice(at..(at + length).min(text.len()), insert.chars());
         }
         let Cli { command: Command::Import(args), connection } = Cli::parse_from(["fleetroll", "import", "-"]) else { unreachable!() };
-        match input::parse("file".into(), &String::from_iter(text)).and_then(|documents| convert(&documents, &args, &connection)) {
+        match input::parse("file".into(), &String::from_iter(text)).map_err(Into::into).and_then(|documents| convert(&documents, &args, &connection)) {
             Ok((fleets, _)) => prop_assert!(fleets.into_iter().all(|fleet| serde_json::from_value::<crate::api::Fleet>(fleet).is_ok())),
-            Err(message) => prop_assert!(message.starts_with("file"), "{message}"),
+            Err(error) => prop_assert!(error.to_string().starts_with("file"), "{error}"),
         }
     }
 }

@@ -14,8 +14,12 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use self::source::{At, Source};
-use super::{Connection, Failure, input, output};
-use crate::api::validate;
+use super::{
+    Connection, Failure,
+    input::{self, InputError},
+    output,
+};
+use crate::api::{Violation, validate};
 
 /// Stands for what the source does not say.
 const UNKNOWN: &str = "CHANGE-ME";
@@ -45,6 +49,29 @@ pub struct ImportArgs {
     output: String,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum ImportError {
+    #[error(transparent)]
+    Input(#[from] InputError),
+    #[error(
+        "{} holds no Beanstalk option_settings, ECS service, instance refresh, CloudFormation group with an UpdatePolicy, or Deployment",
+        .0.display()
+    )]
+    NothingKnown(PathBuf),
+    #[error("the file makes {0} Fleets, so --name and --group cannot be used; split it")]
+    NotOneFleet(usize),
+    #[error("{file}: {error}")]
+    Draft { file: String, error: DraftError },
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum DraftError {
+    #[error("a Deployment brings its own Pod template; leave out --image, --region, --group and --launch-template")]
+    HasTemplate,
+    #[error("its settings make no valid Fleet: {0}")]
+    Invalid(Violation),
+}
+
 /// A Fleet in the making. Nulls in it are dropped.
 struct Draft {
     metadata: Value,
@@ -65,7 +92,7 @@ impl Draft {
 }
 
 /// Each returns nothing for a document that is not of its kind.
-type Reader = fn(&At<'_>) -> Result<Vec<Draft>, String>;
+type Reader = fn(&At<'_>) -> Result<Vec<Draft>, InputError>;
 const READERS: [Reader; 5] = [deployment::read, cloudformation::read, beanstalk::read, ecs::read, refresh::read];
 
 /// The Fleets, and the notes on what they lack.
@@ -73,7 +100,7 @@ fn convert(
     documents: &[input::Document],
     args: &ImportArgs,
     connection: &Connection,
-) -> Result<(Vec<Value>, Vec<String>), String> {
+) -> Result<(Vec<Value>, Vec<String>), ImportError> {
     let (mut fleets, mut notes) = (Vec::new(), Vec::new());
     for document in documents {
         let source = Source::new(document);
@@ -83,7 +110,8 @@ fn convert(
         notes.extend(source.report());
         for draft in drafts.into_iter().flatten() {
             fleets.push(
-                finish(draft, args, connection, &mut notes).map_err(|why| format!("{}: {why}", document.file()))?,
+                finish(draft, args, connection, &mut notes)
+                    .map_err(|error| ImportError::Draft { file: document.file().into(), error })?,
             );
         }
     }
@@ -93,13 +121,10 @@ fn convert(
 pub fn main(args: &ImportArgs, connection: &Connection) -> Result<(), Failure> {
     let (fleets, notes) = convert(&input::read(&args.file)?, args, connection)?;
     if fleets.is_empty() {
-        let kinds = "Beanstalk option_settings, ECS service, instance refresh, CloudFormation group with an UpdatePolicy, or Deployment";
-        return Err(format!("{} holds no {kinds}", args.file.display()).into());
+        return Err(ImportError::NothingKnown(args.file.clone()).into());
     }
     if fleets.len() > 1 && (args.name.is_some() || args.group.is_some()) {
-        return Err(
-            format!("the file makes {} Fleets, so --name and --group cannot be used; split it", fleets.len()).into()
-        );
+        return Err(ImportError::NotOneFleet(fleets.len()).into());
     }
     for (position, fleet) in fleets.iter().enumerate() {
         if args.output == "json" {
@@ -120,17 +145,14 @@ fn finish(
     args: &ImportArgs,
     connection: &Connection,
     notes: &mut Vec<String>,
-) -> Result<Value, String> {
+) -> Result<Value, DraftError> {
     metadata["name"] = args.name.as_deref().or(metadata["name"].as_str()).unwrap_or("app").into();
     if let Some(namespace) = connection.namespace.first() {
         metadata["namespace"] = namespace.as_str().into();
     }
     let wants_ec2 = args.region.is_some() || args.group.is_some() || args.launch_template.is_some();
     if spec["pods"].is_object() && (wants_ec2 || args.image.is_some()) {
-        return Err(
-            "a Deployment brings its own Pod template; leave out --image, --region, --group and --launch-template"
-                .into(),
-        );
+        return Err(DraftError::HasTemplate);
     }
     if args.image.is_some() || (prefers_pods && !wants_ec2) {
         for (field, what) in [
@@ -160,8 +182,8 @@ fn finish(
     remove(&mut metadata, &Value::Null);
     let mut fleet =
         json!({"apiVersion": "fleetroll.dev/v1alpha1", "kind": "Fleet", "metadata": metadata, "spec": spec});
-    if let Some(violation) = validate(&mut fleet).first() {
-        return Err(format!("its settings make no valid Fleet: {violation}"));
+    if let Some(violation) = validate(&mut fleet).into_iter().next() {
+        return Err(DraftError::Invalid(violation));
     }
     remove(&mut fleet["spec"], &json!({}));
     if fleet.to_string().to_uppercase().contains(UNKNOWN) {
@@ -181,7 +203,7 @@ fn percent(number: u32) -> String {
 }
 
 /// `None` for no names.
-fn cloud_watch_alarms(names: &At<'_>) -> Result<Option<Value>, String> {
+fn cloud_watch_alarms(names: &At<'_>) -> Result<Option<Value>, InputError> {
     let names = names.items().iter().filter_map(|name| name.text().transpose()).collect::<Result<Vec<_>, _>>()?;
     let alarm = |name: &String| json!({"name": format!("{name:.63}"), "cloudWatch": {"alarmName": name}});
     Ok((!names.is_empty()).then(|| names.iter().map(alarm).collect()))

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::{At, Draft, cloud_watch_alarms, percent};
+use super::{At, Draft, InputError, cloud_watch_alarms, percent};
 use crate::api::Duration;
 
-pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
+pub fn read(root: &At<'_>) -> Result<Vec<Draft>, InputError> {
     let has_any = |names: &[&str]| names.iter().any(|name| root.get(name).exists());
     let bare = has_any(&[
         "MinHealthyPercentage",
@@ -28,7 +28,7 @@ pub fn read(root: &At<'_>) -> Result<Vec<Draft>, String> {
 }
 
 /// `configuration` holds a `LaunchTemplate` or a `MixedInstancesPolicy`.
-pub fn group(name: Option<&str>, configuration: &At<'_>) -> Result<Value, String> {
+pub fn group(name: Option<&str>, configuration: &At<'_>) -> Result<Value, InputError> {
     let mixed = configuration.get("MixedInstancesPolicy").get("LaunchTemplate");
     let template = configuration.get("LaunchTemplate").or(mixed.get("LaunchTemplateSpecification"));
     let mut types = Vec::new();
@@ -45,10 +45,10 @@ pub fn group(name: Option<&str>, configuration: &At<'_>) -> Result<Value, String
     )
 }
 
-pub fn preferences(at: &At<'_>) -> Result<Value, String> {
+pub fn preferences(at: &At<'_>) -> Result<Value, InputError> {
     let handling = |name, replace| {
         let choice = at.get(name).one_of(&["Wait", "Ignore", replace])?;
-        Ok::<_, String>(choice.map(|choice| if choice == replace { "Replace" } else { choice }))
+        Ok::<_, InputError>(choice.map(|choice| if choice == replace { "Replace" } else { choice }))
     };
     let delay = at.get("CheckpointDelay").seconds()?.unwrap_or(Duration::hours(1));
     let shares = at

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::{
     api::{Duration, PathStep, Violation},
-    cli::input::Document,
+    cli::input::{Document, InputError},
 };
 
 pub struct Source<'a> {
@@ -106,13 +106,13 @@ impl<'a> At<'a> {
         self.value.as_object().into_iter().flatten().map(|(name, _)| (name.as_str(), self.get(name))).collect()
     }
 
-    fn located(&self, message: &str) -> String {
+    fn located(&self, message: &str) -> InputError {
         let message = self.label.as_ref().map_or_else(|| message.into(), |label| format!("{label} {message}"));
-        self.source.document.locate(&Violation { path: self.path.clone(), message })
+        self.source.document.locate(Violation { path: self.path.clone(), message })
     }
 
     pub fn note(&self, message: &str) {
-        self.source.notes.borrow_mut().push(self.located(message));
+        self.source.notes.borrow_mut().push(self.located(message).to_string());
     }
 
     /// Counts it as dealt with.
@@ -124,7 +124,7 @@ impl<'a> At<'a> {
 
     /// Numbers and booleans are text too, quoted or not. A reference to a parameter gives the parameter's default;
     /// any other function gives nothing, and is reported.
-    pub fn text(&self) -> Result<Option<String>, String> {
+    pub fn text(&self) -> Result<Option<String>, InputError> {
         let parameter =
             self.value["Ref"].as_str().map(|name| (name, &self.source.document.value["Parameters"][name]["Default"]));
         let value = match (self.take(), parameter) {
@@ -146,37 +146,37 @@ impl<'a> At<'a> {
         }
     }
 
-    fn parsed<T>(&self, wanted: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, String> {
+    fn parsed<T>(&self, wanted: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>, InputError> {
         self.text()?
             .map(|text| parse(&text).ok_or_else(|| self.located(&format!("must be {wanted}, not {text:?}"))))
             .transpose()
     }
 
-    pub fn number(&self) -> Result<Option<u32>, String> {
+    pub fn number(&self) -> Result<Option<u32>, InputError> {
         self.parsed("a whole number up to 2000000", |text| {
             text.trim_end_matches(".0").parse().ok().filter(|number| *number <= 2_000_000)
         })
     }
 
-    pub fn flag(&self) -> Result<Option<bool>, String> {
+    pub fn flag(&self) -> Result<Option<bool>, InputError> {
         self.parsed("true or false", |text| text.to_lowercase().parse().ok())
     }
 
-    pub fn duration(&self) -> Result<Option<Duration>, String> {
+    pub fn duration(&self) -> Result<Option<Duration>, InputError> {
         self.parsed("a duration such as PT5M30S", |text| text.parse().ok())
     }
 
-    pub fn seconds(&self) -> Result<Option<Duration>, String> {
+    pub fn seconds(&self) -> Result<Option<Duration>, InputError> {
         Ok(self.number()?.map(|seconds| Duration::seconds(seconds.into())))
     }
 
-    pub fn one_of(&self, choices: &[&'static str]) -> Result<Option<&'static str>, String> {
+    pub fn one_of(&self, choices: &[&'static str]) -> Result<Option<&'static str>, InputError> {
         self.parsed(&format!("one of {}", choices.join(", ")), |text| {
             choices.iter().copied().find(|choice| choice.eq_ignore_ascii_case(text))
         })
     }
 
-    pub fn refuse<T>(&self, message: &str) -> Result<T, String> {
+    pub fn refuse<T>(&self, message: &str) -> Result<T, InputError> {
         Err(self.located(message))
     }
 }

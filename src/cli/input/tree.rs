@@ -21,16 +21,25 @@ enum Content {
     Map(Vec<(Spanned<String>, Node)>),
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "{}: {}",
+    if is_over_budget(.0) { "too deeply nested or aliased, or too long" } else { "not valid YAML or JSON" },
+    .0.render_with_formatter(&serde_saphyr::UserMessageFormatter)
+)]
+pub struct SyntaxError(Box<Error>);
+
+impl SyntaxError {
+    pub fn line(&self) -> Option<u64> {
+        self.0.location().map(|location| location.line())
+    }
+}
+
 /// The parser's budget bounds nesting, aliases and the number of nodes.
-pub fn parse(text: &str) -> Result<Vec<Node>, (Option<u64>, String)> {
+pub fn parse(text: &str) -> Result<Vec<Node>, SyntaxError> {
     // kubectl reads 0644 as octal.
     let options = serde_saphyr::options! { with_snippet: false, legacy_octal_numbers: true };
-    serde_saphyr::from_multiple_with_options(text, options).map_err(|error| {
-        let why = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
-        let what =
-            if is_over_budget(&error) { "too deeply nested or aliased, or too long" } else { "not valid YAML or JSON" };
-        (error.location().map(|location| location.line()), format!("{what}: {why}"))
-    })
+    serde_saphyr::from_multiple_with_options(text, options).map_err(|error| SyntaxError(Box::new(error)))
 }
 
 fn is_over_budget(error: &Error) -> bool {

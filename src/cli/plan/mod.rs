@@ -5,7 +5,11 @@ mod terminal;
 
 use std::path::PathBuf;
 
-use super::{Failure, input, output};
+use super::{
+    Failure,
+    input::{self, InputError},
+    output,
+};
 use crate::{
     api::{Duration, Fleet, FleetSpec, RolloutState, validate},
     rollout::GatePolicy,
@@ -26,7 +30,7 @@ pub struct PlanArgs {
     /// How long an instance takes to become ready
     #[arg(long, value_name = "DURATION", default_value = "30s")]
     startup: Duration,
-    /// How long an instance takes to stop
+    /// How long an instance takes to stop. On EC2, include the load balancer's drain
     #[arg(long, value_name = "DURATION", default_value = "2s")]
     shutdown: Duration,
     /// Make the release fail from its Nth instance on
@@ -54,12 +58,27 @@ enum Failing {
     Alarm,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum PlanError {
+    #[error(transparent)]
+    Input(#[from] InputError),
+    #[error("{file} holds no document with `kind: Fleet`")]
+    NoFleet { file: String },
+    #[error("{file} holds the Fleets {names}; choose one with --name")]
+    NotOneFleet { file: String, names: String },
+    #[error("the API server would refuse this Fleet:\n{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n"))]
+    Invalid(Vec<InputError>),
+    #[error("the Fleet has no spec.replicas; give a size with --replicas")]
+    NoSize,
+    #[error("the Fleet has no such check to fail; choose another --fail-by")]
+    NoSuchCheck,
+    #[error("{}: {}", .0.display(), .1)]
+    Svg(PathBuf, std::io::Error),
+}
+
 pub fn main(args: &PlanArgs) -> Result<(), Failure> {
     let fleet = read(args)?;
-    let replicas = args
-        .replicas
-        .or(fleet.spec.replicas)
-        .ok_or("the Fleet has no spec.replicas; give a size with --replicas".to_owned())?;
+    let replicas = args.replicas.or(fleet.spec.replicas).ok_or(PlanError::NoSize)?;
     let defect = args.fail_at.map(|_| defect(args, &fleet.spec)).transpose()?;
     // A group may launch any of its types. The heaviest leaves the least room.
     let weight = fleet.spec.ec2.iter().flat_map(|ec2| &ec2.instance_types).filter_map(|kind| kind.weight).max();
@@ -73,49 +92,48 @@ pub fn main(args: &PlanArgs) -> Result<(), Failure> {
     let preview = preview::run(&fleet.spec, replicas, release, args.shutdown);
     if let Some(path) = args.svg.as_ref().filter(|_| !preview.no_room) {
         std::fs::write(path, svg::draw(fleet.name_text(), &preview))
-            .map_err(|error| format!("{}: {error}", path.display()))?;
+            .map_err(|error| PlanError::Svg(path.clone(), error))?;
     }
     args.output.print(&preview, || terminal::draw(fleet.name_text(), &preview))?;
     if preview.no_room {
-        return Err(Failure::verdict(preview.reason.replacen("Rollout 2 is", "the rollout would wait", 1)));
+        return Err(Failure::Verdict(preview.reason.replacen("Rollout 2 is", "the rollout would wait", 1)));
     }
     if preview.outcome == Some(RolloutState::Failed) && defect.is_none() {
-        return Err(Failure::verdict(
+        return Err(Failure::Verdict(
             "even a good release would fail; allow it more time in spec.failure or spec.health".into(),
         ));
     }
     Ok(())
 }
 
-fn defect(args: &PlanArgs, spec: &FleetSpec) -> Result<Defect, String> {
+fn defect(args: &PlanArgs, spec: &FleetSpec) -> Result<Defect, PlanError> {
     match args.fail_by {
         Failing::Crash => Ok(Defect::CrashesAfter(args.startup)),
         Failing::Unready => Ok(Defect::NeverReady),
         Failing::Metrics if GatePolicy::of(spec).metrics => Ok(Defect::BadMetrics),
         Failing::Alarm if !spec.health.alarms.is_empty() => Ok(Defect::SetsOffAlarms),
-        _ => Err("the Fleet has no such check to fail; choose another --fail-by".into()),
+        _ => Err(PlanError::NoSuchCheck),
     }
 }
 
-fn read(args: &PlanArgs) -> Result<Fleet, String> {
+fn read(args: &PlanArgs) -> Result<Fleet, PlanError> {
     let mut documents = input::read(&args.filename)?;
     let file = documents.first().map_or_else(|| args.filename.display().to_string(), |document| document.file().into());
     documents.retain(|document| document.value["kind"] == "Fleet");
     let name = |document: &input::Document| document.value["metadata"]["name"].as_str().unwrap_or_default().to_owned();
     let names = documents.iter().map(name).collect::<Vec<_>>().join(", ");
     if documents.is_empty() {
-        return Err(format!("{file} holds no document with `kind: Fleet`"));
+        return Err(PlanError::NoFleet { file });
     }
     documents.retain(|document| args.name.as_ref().is_none_or(|wanted| *wanted == name(document)));
     let [document] = &mut documents[..] else {
-        return Err(format!("{file} holds the Fleets {names}; choose one with --name"));
+        return Err(PlanError::NotOneFleet { file, names });
     };
     let violations = validate(&mut document.value);
     if violations.is_empty() {
-        return document.decode();
+        return Ok(document.decode()?);
     }
-    let lines: Vec<_> = violations.iter().map(|violation| document.locate(violation)).collect();
-    Err(format!("the API server would refuse this Fleet:\n{}", lines.join("\n")))
+    Err(PlanError::Invalid(violations.into_iter().map(|violation| document.locate(violation)).collect()))
 }
 
 /// `5m30s`.

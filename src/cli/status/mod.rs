@@ -13,13 +13,12 @@ use self::{
 };
 use super::{
     Connection, Failure, FleetName,
+    connection::ConnectionError,
     connection::Session,
     output::{self, Format, Output},
 };
 use crate::api::Duration;
 
-const SUPERSEDED: u8 = 3;
-const TIMED_OUT: u8 = 4;
 const POLL: Duration = Duration::millis(500);
 
 #[derive(clap::Args)]
@@ -58,7 +57,7 @@ pub async fn main(args: &StatusArgs, connection: &Connection) -> Result<(), Fail
         match session.get(&args.target.name).await {
             Ok(present) => fleet = present,
             // A pipeline should outlast a restart of the API server.
-            Err(error) if error.is_transient() => {
+            Err(ConnectionError::Call(error)) if error.is_transient() => {
                 eprintln!("fleetroll: {error}; trying again");
             }
             Err(error) => return Err(error.into()),
@@ -69,12 +68,9 @@ pub async fn main(args: &StatusArgs, connection: &Connection) -> Result<(), Fail
 fn conclude(verdict: Verdict, reason: &str) -> Result<(), Failure> {
     match verdict {
         Verdict::Completed => Ok(()),
-        Verdict::Failed(why) | Verdict::RollingBack(why) => Err(Failure::verdict(format!("the rollout failed: {why}"))),
-        Verdict::Superseded => Err(Failure {
-            code: SUPERSEDED,
-            message: "another revision was applied before this one had a verdict".into(),
-        }),
-        Verdict::Open => Err(Failure { code: TIMED_OUT, message: format!("timed out: {reason}") }),
+        Verdict::Failed(why) | Verdict::RollingBack(why) => Err(Failure::Verdict(format!("the rollout failed: {why}"))),
+        Verdict::Superseded => Err(Failure::Superseded),
+        Verdict::Open => Err(Failure::TimedOut { reason: reason.into() }),
     }
 }
 

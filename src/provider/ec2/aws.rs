@@ -25,37 +25,26 @@ use crate::{
 const TIMEOUT: Duration = Duration::from_secs(20);
 /// A call that has been throttled for this long gives up, so that the next pass starts from a fresh snapshot.
 const PATIENCE: Duration = Duration::from_secs(20);
-/// If every Fleet shared a throttled account at once, each look would be old before it was over.
-const MOST_LOOKS: usize = 8;
-const LONGEST_LOOK: Duration = Duration::from_mins(2);
+/// If every Fleet shared a throttled account at once, each snapshot would be old before it was whole.
+const MOST_READERS: usize = 8;
+const LONGEST_READ: Duration = Duration::from_mins(2);
 
 /// Why a call did not succeed.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum AwsError {
     /// A person has to act.
+    #[error("{}", .0.message)]
     Barred(Obstacle),
     /// AWS understood the call and said no.
+    #[error("{action} was refused: {code}: {message}")]
     Refused { action: &'static str, code: String, message: String },
     /// Worth trying again, on a fresh snapshot.
-    Transient(Error),
-}
-
-impl From<Error> for AwsError {
-    fn from(error: Error) -> Self {
-        Self::Transient(error)
-    }
-}
-
-impl From<AwsError> for Error {
-    fn from(error: AwsError) -> Self {
-        match error {
-            AwsError::Barred(obstacle) => Self::Other(obstacle.message),
-            AwsError::Refused { action, code, message } => {
-                Self::Other(format!("{action} was refused: {code}: {message}"))
-            }
-            AwsError::Transient(error) => error,
-        }
-    }
+    #[error("{action} failed: {cause}")]
+    Unanswered { action: &'static str, cause: String },
+    #[error("the Fleet has neither pods nor ec2")]
+    NoGroup,
+    #[error(transparent)]
+    Kubernetes(#[from] Error),
 }
 
 pub fn barred(reason: &'static str, message: String) -> AwsError {
@@ -103,8 +92,8 @@ pub struct Aws {
     kubernetes: Kubernetes,
     metrics: Arc<Metrics>,
     rate_limit: Mutex<RateLimit>,
-    /// A turn in it is leave to look at a group, and to act on what is seen.
-    pub looks: Turns,
+    /// Limits how many Fleets read from AWS, and act on what they read, at once.
+    pub readers: Turns,
 }
 
 impl Aws {
@@ -118,7 +107,7 @@ impl Aws {
             ssm: aws_sdk_ssm::Client::new(config),
             kubernetes: regions.kubernetes.clone(),
             metrics: regions.metrics.clone(),
-            looks: Turns::new(MOST_LOOKS, LONGEST_LOOK),
+            readers: Turns::new(MOST_READERS, LONGEST_READ),
             rate_limit: Mutex::new(RateLimit::new(Instant::now())),
         }
     }
@@ -207,7 +196,7 @@ fn sort<E: ProvideErrorMetadata + std::error::Error + 'static>(
             barred("BadCredentials", format!("no AWS credentials could be loaded; {renew}"))
         }
         _ if code.is_empty() || failed || throttled => {
-            Error::Other(clip(&format!("{action} failed: {error}: {}", causes.join(": ")))).into()
+            AwsError::Unanswered { action, cause: clip(&format!("{error}: {}", causes.join(": "))) }
         }
         _ => AwsError::Refused { action, code: code.into(), message: clip(error.message().unwrap_or_default()) },
     }

@@ -1,60 +1,44 @@
 //! The instances of an EC2 Auto Scaling group.
 //!
 //! The group grows by an absolute desired capacity, and shrinks only by the termination of a named instance.
+//! A pass reads in `observe`, works out what the plan means for the group in `intent`, and writes in `act`.
 
 mod act;
-mod activities;
-mod adopt;
-mod alarms;
 mod aws;
-mod balancers;
 mod borrowed;
-mod deploy;
-mod group;
-mod instances;
+#[cfg(test)]
+mod fixtures;
 mod intent;
-mod known_revisions;
-mod machines;
-mod obstacles;
+mod observe;
+mod polling;
 mod rate_limit;
 mod revision;
-mod scale_in_protection;
-mod snapshot;
-mod stale_reads;
-mod writes;
-mod zones;
+mod tags;
 
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
-pub use self::aws::Regions;
+pub use self::aws::{AwsError, Regions};
 use self::{
-    aws::{Aws, AwsError},
-    balancers::Balancers,
-    borrowed::Settings,
-    group::ScalingGroup,
-    instances::Timelines,
-    known_revisions::KnownRevisions,
-    machines::Ec2Instances,
-    stale_reads::StaleReads,
+    aws::Aws,
+    intent::settings::Settings,
+    observe::{
+        Snapshot, group, instances::Timelines, inventory::Inventory, machines::Ec2Instances, stale_reads::StaleReads,
+    },
+    polling::Polling,
 };
-use super::{GiveBack, Observed, Provider};
+use super::{GiveBack, Observed, PlatformError, Provider};
 use crate::{
-    api::{self, Duration, Fleet, FleetStatus, InstanceSummary, Requests},
+    api::{self, Duration, Fleet, FleetStatus},
     clock,
     kube::{
-        Error, Kubernetes, Ticket,
+        Kubernetes, Ticket,
         revisions::{self, RevisionCache},
         saved_logs::LogStates,
     },
     rollout::{Action, Obstacle, Plan},
 };
-
-const IDLE_POLL: Duration = Duration::minutes(5);
-/// For a group that is barred, that is scaling by itself, or whose own launches need `ec2.deploy`.
-const WATCHFUL_POLL: Duration = Duration::seconds(30);
-const SOON: Duration = Duration::seconds(1);
 
 pub struct Ec2Provider {
     kubernetes: Kubernetes,
@@ -64,40 +48,36 @@ pub struct Ec2Provider {
     timelines: Timelines,
     stale_reads: StaleReads,
     logs: LogStates,
+    polling: Polling,
     deregistration_delay: Option<Duration>,
     /// A write that AWS does not allow, and when to try it again.
     denied: Option<(Obstacle, Timestamp)>,
-    /// The look that the present pass rests on.
-    snapshot: Option<Snapshot>,
-    ticket: Ticket,
     read_at: Option<Timestamp>,
     watching_since: Timestamp,
     /// The last pass left work under way.
     engaged: bool,
-    /// When to look again, unless the Fleet asks for something other than this.
-    next_read: Option<(Timestamp, (Option<i64>, Requests))>,
+    pass: Scratch,
 }
 
-struct Snapshot {
-    group: ScalingGroup,
-    balancers: Balancers,
-    known: KnownRevisions,
-    launching: bool,
-    /// Some instance has scale-in protection that the operator lent it.
-    lent_protection: bool,
-    replaced_by_group: Vec<String>,
-    misplaced: Option<Vec<String>>,
-    instances: Vec<InstanceSummary>,
-    /// The revision that an instance which fits several was taken for.
-    aimed_at: String,
-    obstructed: bool,
-    at: Timestamp,
-    /// What the group is to be set to, and whether that gives it back.
-    settings: Option<(Settings, bool)>,
+/// What each step of one pass leaves for the next.
+#[derive(Default)]
+struct Scratch {
+    inventory: Option<Result<Inventory, Obstacle>>,
+    snapshot: Option<Snapshot>,
+    settings: Option<Settings>,
 }
 
-fn spec(fleet: &Fleet) -> Result<&api::Ec2, Error> {
-    fleet.spec.ec2.as_ref().ok_or_else(|| Error::Other("the Fleet has neither pods nor ec2".into()))
+fn spec(fleet: &Fleet) -> Result<&api::Ec2, AwsError> {
+    fleet.spec.ec2.as_ref().ok_or(AwsError::NoGroup)
+}
+
+impl From<AwsError> for PlatformError {
+    fn from(error: AwsError) -> Self {
+        match error {
+            AwsError::Kubernetes(error) => Self::Kubernetes(error),
+            other => Self::Aws(other),
+        }
+    }
 }
 
 impl Ec2Provider {
@@ -110,49 +90,44 @@ impl Ec2Provider {
             timelines: Timelines::default(),
             stale_reads: StaleReads::default(),
             logs: LogStates::default(),
+            polling: Polling::new(ticket),
             deregistration_delay: None,
             denied: None,
-            snapshot: None,
-            ticket,
             read_at: None,
             watching_since: clock::now(),
             engaged: false,
-            next_read: None,
+            pass: Scratch::default(),
         }
     }
 
-    /// `None` if it is too soon. Each write of status brings another pass, which must not cost another snapshot.
-    async fn begin(&mut self, fleet: &Fleet) -> Result<Option<Arc<Aws>>, Error> {
-        let asked = (fleet.metadata.generation, fleet.requests());
-        match &self.next_read {
-            Some((at, before)) if *before == asked && clock::now() < *at && !self.ticket.is_waiting() => {
-                return Ok(None);
-            }
-            None if fleet.status().borrowed().is_some() => self.stale_reads.raise(),
-            _ => {}
-        }
-        self.next_read = Some((clock::now() + SOON, asked));
-        let aws = self.regions.get(&spec(fleet)?.region).await;
-        if !self.ticket.take_turn(&aws.looks) {
-            self.read_again_in(WATCHFUL_POLL);
-            return Ok(None);
-        }
-        Ok(Some(aws))
+    async fn aws(&self, fleet: &Fleet) -> Result<Arc<Aws>, AwsError> {
+        Ok(self.regions.get(&spec(fleet)?.region).await)
     }
 
-    fn read_again_in(&mut self, wait: Duration) {
-        if let Some((at, _)) = &mut self.next_read {
-            *at = clock::now() + wait;
+    /// `None` if it is too soon to read the group, or not this Fleet's turn.
+    async fn begin(&mut self, fleet: &Fleet) -> Result<Option<Arc<Aws>>, AwsError> {
+        if !self.polling.has_begun() && fleet.status().borrowed().is_some() {
+            // The operator before this one may have made calls that reads do not show yet.
+            self.stale_reads.raise();
         }
+        let aws = self.aws(fleet).await?;
+        Ok(self.polling.begin(fleet, &aws).then_some(aws))
     }
 
-    /// Sorts what a look ran into.
-    fn barred(&mut self, fleet: &Fleet, error: AwsError) -> Result<Obstacle, Error> {
+    async fn read_and_enroll(&mut self, aws: &Aws, fleet: &Fleet) -> Result<Option<Inventory>, AwsError> {
+        let spec = spec(fleet)?;
+        let Some(mut inventory) = self.inventory(aws, fleet, spec).await? else { return Ok(None) };
+        act::enroll(aws, spec, fleet.status(), &mut inventory, &mut self.machines).await?;
+        Ok(Some(inventory))
+    }
+
+    /// An error that a person has to put right is an obstacle, to be shown in status. Any other stays an error.
+    fn obstacle_in(&mut self, fleet: &Fleet, error: AwsError) -> Result<Obstacle, PlatformError> {
         let AwsError::Barred(obstacle) = error else {
-            self.read_again_in(fleet.spec.health.interval.min(WATCHFUL_POLL));
+            self.polling.after_error(fleet);
             return Err(error.into());
         };
-        self.read_again_in(fleet.spec.health.interval.times(3).min(IDLE_POLL));
+        self.polling.after_obstacle(fleet);
         // Whatever cannot be seen meanwhile gets the time to be checked again.
         self.watching_since = clock::now();
         Ok(obstacle)
@@ -160,47 +135,55 @@ impl Ec2Provider {
 }
 
 impl Provider for Ec2Provider {
-    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, Error> {
-        let Some(aws) = self.begin(fleet).await? else { return Ok(Observed::NotYet) };
-        match Box::pin(self.snapshot(&aws, fleet, spec(fleet)?)).await {
-            Ok(Some(observed)) => Ok(Observed::Current(Box::new(observed))),
-            Ok(None) => Ok(Observed::NotYet),
-            Err(error) => self.barred(fleet, error).map(Observed::Barred),
+    async fn enroll(&mut self, fleet: &Fleet) -> Result<(), PlatformError> {
+        let Some(aws) = self.begin(fleet).await? else { return Ok(()) };
+        self.pass.inventory = match Box::pin(self.read_and_enroll(&aws, fleet)).await {
+            Ok(inventory) => inventory.map(Ok),
+            Err(error) => Some(Err(self.obstacle_in(fleet, error)?)),
+        };
+        Ok(())
+    }
+
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, PlatformError> {
+        let inventory = match self.pass.inventory.take() {
+            None => return Ok(Observed::NotYet),
+            Some(Err(obstacle)) => return Ok(Observed::Barred(obstacle)),
+            Some(Ok(inventory)) => inventory,
+        };
+        let aws = self.aws(fleet).await?;
+        match Box::pin(self.snapshot(&aws, fleet, inventory)).await {
+            Ok((observed, snapshot)) => {
+                self.pass.snapshot = Some(snapshot);
+                Ok(Observed::Current(Box::new(observed)))
+            }
+            Err(error) => self.obstacle_in(fleet, error).map(Observed::Barred),
         }
     }
 
     fn annotate(&mut self, fleet: &Fleet, plan: &mut Plan) -> bool {
-        let own_calls = self.snapshot.as_mut().is_some_and(|snapshot| snapshot.intend(fleet, plan));
-        let (status, interval) = (&plan.status, fleet.spec.health.interval);
+        self.pass.settings = self.pass.snapshot.as_ref().and_then(|snapshot| snapshot.intend(fleet, plan));
+        let status = &plan.status;
         if fleet.status().borrowed().is_some() && status.borrowed().is_none() {
-            // With no borrowed to go by, a read from before it was given back would be taken for the group's own size.
+            // The group has just been given back. A stale read of its surge would now be taken for its own size.
             self.stale_reads.raise();
         }
         self.engaged = borrowed::is_busy(status) || status.borrowed().is_some();
-        let settled =
-            status.healthy_replicas >= status.desired_replicas && spec(fleet).is_ok_and(|spec| spec.deploy.is_none());
-        let wait = match () {
-            () if self.engaged => interval,
-            () if settled => interval.times(30).min(IDLE_POLL),
-            () => interval.times(3).min(WATCHFUL_POLL),
-        };
-        let wake = plan.wake.map_or(wait, |wake| Duration::between(clock::now(), wake).max(SOON));
-        self.read_again_in(wait.min(wake));
-        own_calls
+        self.polling.after_plan(fleet, plan, self.engaged);
+        self.pass.settings.is_some()
     }
 
-    async fn release(&mut self, fleet: &Fleet) -> Result<GiveBack, Error> {
+    async fn release(&mut self, fleet: &Fleet) -> Result<GiveBack, PlatformError> {
         let Some(aws) = self.begin(fleet).await? else { return Ok(GiveBack::Underway) };
         match Box::pin(self.give_back(&aws, fleet)).await {
             Ok(done) => Ok(if done { GiveBack::Done } else { GiveBack::Underway }),
             Err(AwsError::Barred(obstacle)) if obstacle.reason == group::NOT_FOUND => Ok(GiveBack::Done),
-            Err(error) => self.barred(fleet, error).map(GiveBack::Barred),
+            Err(error) => self.obstacle_in(fleet, error).map(GiveBack::Barred),
         }
     }
 
-    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error> {
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), PlatformError> {
         let Some(Snapshot { known, .. }) =
-            self.snapshot.as_ref().filter(|_| fleet.status().rollout_id() != status.rollout_id())
+            self.pass.snapshot.as_ref().filter(|_| fleet.status().rollout_id() != status.rollout_id())
         else {
             return Ok(());
         };
@@ -214,15 +197,16 @@ impl Provider for Ec2Provider {
         Ok(())
     }
 
-    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), Error> {
+    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), PlatformError> {
         let launches = fleet.status().ec2.as_ref().and_then(|ec2| ec2.launches.as_deref());
-        self.revisions.tidy(&self.kubernetes, fleet, before, launches).await
+        Ok(self.revisions.tidy(&self.kubernetes, fleet, before, launches).await?)
     }
 
-    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
-        let Some(snapshot) = self.snapshot.take() else { return Ok(()) };
-        let aws = self.regions.get(&spec(fleet)?.region).await;
-        let result = Box::pin(self.carry_out(&aws, fleet, &snapshot, actions)).await;
+    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), PlatformError> {
+        let Some(snapshot) = self.pass.snapshot.take() else { return Ok(()) };
+        let settings = self.pass.settings.take();
+        let aws = self.aws(fleet).await?;
+        let result = Box::pin(self.carry_out(&aws, fleet, &snapshot, settings.as_ref(), actions)).await;
         match result {
             Ok(false) => return Ok(()),
             Ok(true) => self.denied = None,
@@ -231,17 +215,16 @@ impl Provider for Ec2Provider {
             }
             Err(error) => {
                 self.stale_reads.raise();
-                self.read_again_in(SOON);
+                self.polling.after_write();
                 return Err(error.into());
             }
         }
-        self.read_again_in(SOON);
+        self.polling.after_write();
         Ok(())
     }
 
     fn end_pass(&mut self) -> Option<Duration> {
-        self.snapshot = None;
-        self.ticket.end_turn();
-        self.next_read.as_ref().map(|(at, _)| Duration::between(clock::now(), *at) + Duration::millis(1))
+        self.pass = Scratch::default();
+        self.polling.end_pass()
     }
 }

@@ -1,4 +1,4 @@
-//! The back-off that all Fleets in a region share: throttling lowers the rate of calls, and success raises it.
+//! The rate of calls that all Fleets in a region share: throttling lowers it, and success raises it.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use tokio::time::Instant;
 // Calls a second.
 const FASTEST: f64 = 200.0;
 const SLOWEST: f64 = 1.0;
-/// Calls that are throttled together are one piece of news.
+/// Calls that are throttled within this time of each other lower the rate only once.
 const ECHO: Duration = Duration::from_millis(300);
 
 pub struct RateLimit {

@@ -10,6 +10,7 @@ mod logs;
 mod manifest;
 mod mounts;
 mod record;
+mod starts;
 mod view;
 mod wire;
 mod writes;
@@ -28,7 +29,7 @@ use self::{
     view::PodView,
     writes::{WriteOutcome, Writer},
 };
-use super::{Observed, Provider, refusals::Refusals};
+use super::{Observed, PlatformError, Provider, refusals::Refusals};
 use crate::{
     api::{Duration, Fleet, FleetStatus, Launch, StrategyType, clip, revision_of},
     clock,
@@ -62,7 +63,7 @@ impl Provider for PodProvider {
     // They change with every Pod.
     const REPORT_EVERY: Duration = Duration::seconds(1);
 
-    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, Error> {
+    async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, PlatformError> {
         let had = self.view.records.len();
         if !self.view.refresh(&self.kubernetes, &self.cache, fleet).await? {
             self.poll_after = Some(view::PATIENCE);
@@ -80,6 +81,9 @@ impl Provider for PodProvider {
         self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
         if !may_start_rollout(fleet, &revision) {
             self.ticket.leave();
+        } else if !starts::can_wait(fleet, self.view.records.values().map(|record| &record.instance)) {
+            self.ticket.leave();
+            self.dry_run(fleet).await?;
         } else if self.ticket.take_turn(self.kubernetes.starts()) {
             self.dry_run(fleet).await?;
         } else {
@@ -89,7 +93,7 @@ impl Provider for PodProvider {
 
         let creating = status.active_run().is_some() && self.view.records.values().any(|record| record.creating);
         if creating {
-            self.mounts.look(&self.kubernetes, fleet, &self.view.records).await;
+            self.mounts.read(&self.kubernetes, fleet, &self.view.records).await;
         }
         self.poll_after =
             if self.view.is_behind() { Some(view::PATIENCE) } else { creating.then_some(mounts::INTERVAL) };
@@ -112,7 +116,7 @@ impl Provider for PodProvider {
         })))
     }
 
-    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), Error> {
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), PlatformError> {
         status.pods_version = Some(self.view.version.to_string());
         if fleet.status().rollout_id() == status.rollout_id() {
             return Ok(());
@@ -124,16 +128,17 @@ impl Provider for PodProvider {
             status.rollout_id(),
             json!({"pods": fleet.spec.pods}),
         )
-        .await
+        .await?;
+        Ok(())
     }
 
-    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), Error> {
+    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), PlatformError> {
         let running: Vec<_> = self.view.records.values().map(|record| record.instance.revision.as_str()).collect();
-        self.revisions.tidy(&self.kubernetes, fleet, before, running).await
+        Ok(self.revisions.tidy(&self.kubernetes, fleet, before, running).await?)
     }
 
-    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
-        self.carry_out(fleet, actions).await
+    async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), PlatformError> {
+        Ok(self.carry_out(fleet, actions).await?)
     }
 
     fn end_pass(&mut self) -> Option<Duration> {

@@ -20,20 +20,20 @@ pub const INTERVAL: Duration = Duration::seconds(8);
 pub struct Mounts {
     /// By Pod uid.
     faults: HashMap<String, String>,
-    looked_at: Timestamp,
+    read_at: Timestamp,
 }
 
 impl Mounts {
-    pub async fn look(&mut self, kubernetes: &Kubernetes, fleet: &Fleet, records: &Records) {
+    pub async fn read(&mut self, kubernetes: &Kubernetes, fleet: &Fleet, records: &Records) {
         let now = clock::now();
         let overdue = |record: &PodRecord| record.creating && record.instance.created_at + INTERVAL <= now;
         let slow: Vec<&str> =
             records.values().filter(|record| overdue(record)).map(|record| record.uid.as_str()).collect();
         self.faults.retain(|uid, _| slow.contains(&uid.as_str()));
-        if slow.is_empty() || now < self.looked_at + INTERVAL {
+        if slow.is_empty() || now < self.read_at + INTERVAL {
             return;
         }
-        self.looked_at = now;
+        self.read_at = now;
         let api: Api<Event> = kubernetes.api(fleet.namespace_name());
         let params = ListParams::default().fields("reason=FailedMount,involvedObject.kind=Pod");
         // Events are best effort. Without them, the batch times out instead.

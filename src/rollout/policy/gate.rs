@@ -46,7 +46,7 @@ pub fn needs_gate(spec: &FleetSpec) -> bool {
     checked_first
         || match &spec.ec2 {
             // A group drains an instance by itself as it terminates it, but would register one before `deploy` ran.
-            Some(ec2) if false => {
+            Some(ec2) => {
                 matches!(strategy.kind, StrategyType::InPlace | StrategyType::BlueGreen) || ec2.deploy.is_some()
             }
             _ => strategy.kind != StrategyType::Rolling || strategy.drain_time > Duration::ZERO,

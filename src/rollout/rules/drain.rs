@@ -26,7 +26,7 @@ pub fn of(spec: &FleetSpec, instance: &Instance, departure: &Departure) -> Drain
         Admission::Admitted => Drain::Withdraw,
         Admission::Withdrawn { .. } if instance.serving_since.is_some() => Drain::AwaitPlatform,
         // A group's load balancer tells when its own drain is over, so there is nothing to add to it.
-        Admission::Withdrawn { .. } if false && spec.ec2.is_some() => Drain::Over,
+        Admission::Withdrawn { .. } if spec.ec2.is_some() => Drain::Over,
         Admission::Withdrawn { since } => Drain::Until(since + spec.strategy.drain_time),
     }
 }

@@ -65,6 +65,8 @@ pub fn may_stop(scene: Scene<'_>, machine: &Machine) -> Finding {
         Admission::Never => Ok(()),
         Admission::Automatic => keeps_floor(scene, machine),
         Admission::Admitted => require(machine.life(now) == Life::Starting, Broken::Drain),
+        // A group's load balancer drains an instance itself, and the simulated one takes no time over it.
+        Admission::Withdrawn { .. } if scene.simulation.spec.ec2.is_some() => Ok(()),
         Admission::Withdrawn { since } => require(now >= since + strategy.drain_time, Broken::Drain),
     }
 }

@@ -2,10 +2,12 @@
 //!
 //! Nothing here calls the planner or its arithmetic, so that one mistake cannot be made in both. Nor does it read
 //! the planner's bookkeeping. From status it takes only what the operator announces: the rollout's id, its verdict,
-//! and the launches and departures that it has decided. `history` works out the rest from what was asked and seen.
+//! that it waits at a checkpoint, and the launches and departures that it has decided. `history` works out the rest
+//! from what was asked and seen.
 
 mod bounds;
 mod gates;
+mod group;
 mod history;
 mod holds;
 mod status;
@@ -41,6 +43,10 @@ pub enum Broken {
     TimeGate,
     BlueGreenHold,
     OldSetKept,
+    /// A group was asked for a revision that it had not been told to launch.
+    LaunchedFromOtherRevision,
+    /// A group was left to launch a revision that it may not.
+    GroupExposure,
     /// What should be true of status, and is not.
     Status(&'static str),
 }
@@ -69,17 +75,25 @@ impl Checker {
         finding
     }
 
+    /// Judges how a pass has left things, if none of its actions was lost.
+    pub fn outcome(&self, simulation: &Simulation) -> Finding {
+        group::is_left_safe(Scene { simulation, history: &self.history })
+    }
+
     /// Judges an action that is about to be carried out.
     pub fn action(&self, simulation: &Simulation, action: &Action) -> Finding {
         let scene = Scene { simulation, history: &self.history };
         let (status, machines) = (&simulation.status, &simulation.world.machines);
         let departure = |id: &str| status.leaving.iter().find(|departure| departure.instance == id);
-        require(simulation.world.obstacle.is_none(), Broken::ActedPastObstacle)?;
+        // Telling a group what to launch touches no instance, and is how an abort undoes someone else's change.
+        let harmless = matches!(action, Action::LaunchFrom(_));
+        require(harmless || simulation.world.obstacle.is_none(), Broken::ActedPastObstacle)?;
         match action {
             Action::Launch(launch) if simulation.world.is_covered(launch) => Ok(()),
             Action::Launch(launch) => {
                 require(status.launching.contains(launch), Broken::WriteBeforeActing)?;
                 require(machines.values().all(|machine| machine.launch_serial != launch.serial), Broken::SerialReused)?;
+                group::may_launch(scene, &launch.revision)?;
                 bounds::has_room(scene, &launch.revision)?;
                 holds::may_run(scene, &launch.revision, 0)
             }

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::api::{Amount, StrategyType};
 
-type Planner = fn(Input<'_>) -> Plan;
+type BrokenPlanner = fn(Input<'_>) -> Plan;
 
 /// Plans as if spec said something else.
 fn misreading(input: Input<'_>, change: fn(&mut FleetSpec)) -> Plan {
@@ -35,7 +35,7 @@ fn replacing_strategy(input: Input<'_>, from: StrategyType, to: StrategyType) ->
     rollout::plan(Input { spec: &spec, ..input })
 }
 
-const PLANNERS: [(Broken, Planner); 20] = [
+const PLANNERS: [(Broken, BrokenPlanner); 22] = [
     (Broken::Floor, |input| misreading(input, |spec| spec.strategy.min_healthy = Some(Amount::Percent(50)))),
     (Broken::Floor, |input| misreading(input, |spec| (spec.health.consecutive_checks, spec.health.warmup) = (1, None))),
     (Broken::Ceiling, |input| misreading(input, |spec| spec.strategy.surge_when_no_room = true)),
@@ -70,6 +70,20 @@ const PLANNERS: [(Broken, Planner); 20] = [
     (Broken::WriteBeforeActing, |input| {
         let mut plan = rollout::plan(input);
         plan.status.launching.clear();
+        plan
+    }),
+    (Broken::LaunchedFromOtherRevision, |input| {
+        let mut plan = rollout::plan(input);
+        plan.actions.reverse();
+        plan
+    }),
+    // It never tells a group to go back to the stable revision.
+    (Broken::GroupExposure, |input| {
+        let mut plan = rollout::plan(input);
+        let stable = plan.status.stable_revision.clone().unwrap_or_default();
+        if plan.status.launching.is_empty() {
+            plan.actions.retain(|action| *action != Action::LaunchFrom(stable.clone()));
+        }
         plan
     }),
     (Broken::ActedPastObstacle, |input| {

@@ -4,6 +4,7 @@ mod bounds;
 mod broken_planners;
 mod failure;
 mod gates;
+mod groups;
 mod properties;
 mod scaling;
 mod scenarios;
@@ -18,6 +19,7 @@ use serde_json::{Value, json};
 use super::{
     Defect, Release, Simulation, Witness, World,
     checker::{Broken, Checker},
+    group::Group,
     machine::Machine,
 };
 use crate::{
@@ -58,13 +60,13 @@ struct Watch {
     planner: fn(Input<'_>) -> Plan,
     /// Loses the next this many actions, as an operator that is killed after writing status does.
     lose: u32,
+    /// The present pass has lost one.
+    lost: bool,
 }
 
 impl Witness for Watch {
     fn plan(&mut self, input: Input<'_>) -> Plan {
-        let plan = (self.planner)(input);
-        properties::digest(&plan);
-        plan
+        (self.planner)(input)
     }
 
     fn stored(&mut self, simulation: &Simulation, events: &[Event]) {
@@ -76,6 +78,7 @@ impl Witness for Watch {
     fn allows(&mut self, simulation: &Simulation, action: &Action) -> bool {
         if self.lose > 0 {
             self.lose -= 1;
+            self.lost = true;
             return false;
         }
         if let Err(rule) = self.checker.action(simulation, action) {
@@ -86,6 +89,11 @@ impl Witness for Watch {
     }
 
     fn sees(&mut self, simulation: &Simulation, events: &[Event]) {
+        if !std::mem::take(&mut self.lost)
+            && let Err(rule) = self.checker.outcome(simulation)
+        {
+            self.log.violation.get_or_insert_with(|| (rule, describe(simulation)));
+        }
         let (log, now) = (&mut self.log, simulation.world.now);
         let serving: Vec<_> =
             simulation.world.machines.values().filter(|machine| machine.serving_since(now).is_some()).collect();
@@ -146,10 +154,12 @@ impl Bench {
             revision: "v1".into(),
             releases: [("v1".into(), v1)].into(),
             shutdown: seconds(2),
+            group: spec["ec2"].is_object().then(Group::default),
             ..World::default()
         };
         let simulation = Simulation::new(serde_json::from_value(spec).unwrap(), world);
-        let watch = Watch { log: Log::default(), checker: Checker::default(), planner: rollout::plan, lose: 0 };
+        let watch =
+            Watch { log: Log::default(), checker: Checker::default(), planner: rollout::plan, lose: 0, lost: false };
         Self { simulation, watch, lenient: false }
     }
 

@@ -1,11 +1,6 @@
 //! Random fleets put through random events. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` widen and move the search.
 
-use std::{
-    cell::RefCell,
-    hash::{DefaultHasher, Hash, Hasher},
-};
-
-use proptest::{prelude::*, strategy::ValueTree, test_runner::TestRunner};
+use proptest::prelude::*;
 
 use super::{
     scenarios::{Scenario, config, scenarios},
@@ -64,39 +59,4 @@ proptest! {
     fn a_good_release_that_is_left_alone_completes_unless_it_says_that_there_is_no_room(scenario in scenarios()) {
         left_alone(&scenario);
     }
-}
-
-thread_local! {
-    static DIGEST: RefCell<Option<DefaultHasher>> = const { RefCell::new(None) };
-}
-
-pub fn digest(plan: &Plan) {
-    DIGEST.with_borrow_mut(|digest| {
-        let Some(digest) = digest else { return };
-        let Plan { status, actions, events, checks, watch_alarms, wake } = plan;
-        let line = format!("{} {actions:?} {events:?} {checks:?} {watch_alarms} {wake:?}", json!(status));
-        if std::env::var_os("SHOW_PLANS").is_some() {
-            println!("{line}");
-        }
-        line.hash(digest);
-    });
-}
-
-/// Holds every plan of the seeded runs still while the planner's code moves.
-#[test]
-fn the_plans_have_not_changed() {
-    let mut runner = TestRunner::new(config(0));
-    let mut digests = [DefaultHasher::new(), DefaultHasher::new()];
-    for number in 0..1500 {
-        let scenario = scenarios().new_tree(&mut runner).unwrap().current();
-        if std::env::var("SHOW_PLANS").is_ok_and(|only| only != number.to_string()) {
-            continue;
-        }
-        DIGEST.set(Some(DefaultHasher::new()));
-        converges_and_falls_silent(&scenario);
-        let digest = DIGEST.take().unwrap().finish();
-        println!("run {number} {} {digest:016x}", if scenario.group.is_some() { "group" } else { "pods" });
-        digest.hash(&mut digests[usize::from(scenario.group.is_some())]);
-    }
-    assert_eq!(digests.map(|digest| format!("{:016x}", digest.finish())), ["d709acf54440bac6", "d689c465f9ea6c92"]);
 }

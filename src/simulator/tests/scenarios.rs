@@ -7,7 +7,7 @@ use proptest::{
 };
 
 use super::*;
-use crate::{api::StrategyType, rollout::Obstacle, simulator::group::Group};
+use crate::{api::StrategyType, rollout::Obstacle};
 
 const KINDS: [StrategyType; 4] =
     [StrategyType::Rolling, StrategyType::InPlace, StrategyType::Immutable, StrategyType::BlueGreen];
@@ -38,7 +38,7 @@ pub enum Happening {
 pub struct Scenario {
     spec: Value,
     /// `None` for Pods.
-    pub group: Option<Group>,
+    group: Option<Group>,
     /// The weight of the first revision's instances.
     weight: Option<u32>,
     /// The weight of every later revision's.
@@ -49,8 +49,12 @@ pub struct Scenario {
 }
 
 pub fn scenarios() -> impl Strategy<Value = Scenario> {
-    let group =
-        (any::<bool>(), select(vec![0, 0, 1, 3])).prop_map(|(owns_size, warm_pool)| Group { owns_size, warm_pool });
+    let group = (any::<bool>(), select(vec![0, 0, 1, 3])).prop_map(|(owns_size, warm_pool)| Group {
+        owns_size,
+        warm_pool,
+        rebalances: true,
+        launches: None,
+    });
     let weights = select(vec![(1, 1), (1, 1), (1, 1), (2, 2), (3, 3), (4, 4), (1, 2), (4, 2), (2, 3)]);
     (specs(), prop::option::weighted(0.4, (group, weights)), any::<bool>(), scripts()).prop_map(
         |(mut spec, on_ec2, waits_for_ready, script)| {

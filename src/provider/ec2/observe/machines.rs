@@ -1,39 +1,34 @@
-//! The EC2 side of a group's instances, and the tags in which the operator keeps what it knows of each.
+//! What EC2, rather than Auto Scaling, knows of a group's instances: their templates, addresses and tags.
 
 use std::{
     collections::{BTreeMap, HashMap},
     net::IpAddr,
 };
 
-use aws_sdk_ec2::types::{Filter, Instance, Tag};
+use aws_sdk_ec2::types::{Filter, Instance};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use jiff::Timestamp;
 
-use super::aws::{Aws, AwsError, timestamp};
+use super::group::{GroupMember, ScalingGroup};
 use crate::{
     api::{Duration, LaunchTemplate, keys},
     clock,
-    kube::Error,
+    provider::ec2::{
+        aws::{Aws, AwsError, timestamp},
+        tags,
+    },
 };
 
-// Every release is held to these, and to `keys::SERIAL`, `keys::UPDATE` and `keys::IN_SERVICE` as tags.
-/// A hash of the `ec2.deploy` that the instance has, or is being given.
-pub const PAYLOAD: &str = "fleetroll.dev/deploy";
-/// `pending`, then `<command id> <Unix time sent>`, then `done`.
-pub const COMMAND: &str = "fleetroll.dev/command";
-
-/// AWS allows a thousand, and advises fewer.
-const MOST_RESOURCES: usize = 200;
 /// How long reads may go on missing a tag that has been written.
 const CONSISTENCY: Duration = Duration::minutes(2);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Ec2Instance {
     pub template: LaunchTemplate,
     pub kind: String,
     pub address: Option<IpAddr>,
     pub launched_at: Timestamp,
-    tags: BTreeMap<String, String>,
+    pub tags: BTreeMap<String, String>,
 }
 
 impl Ec2Instance {
@@ -47,6 +42,14 @@ impl Ec2Instance {
 
     pub fn serial(&self) -> u64 {
         keys::serial(self.tag(keys::UPDATE)).or(self.launch_serial()).unwrap_or(0)
+    }
+
+    pub fn awaits_deploy(&self) -> bool {
+        !matches!(self.tag(tags::COMMAND), "" | tags::DONE)
+    }
+
+    pub fn is_protected_by_operator(&self) -> bool {
+        self.tag(tags::PROTECTED_BY) == tags::OPERATOR
     }
 }
 
@@ -87,19 +90,24 @@ impl Ec2Instances {
         Ok(())
     }
 
-    pub async fn tag(&mut self, aws: &Aws, ids: &[&str], tags: &[(&'static str, &str)]) -> Result<(), AwsError> {
-        for ids in ids.chunks(MOST_RESOURCES) {
-            let request = aws.ec2.create_tags().set_resources(Some(ids.iter().map(ToString::to_string).collect()));
-            let request = tags
-                .iter()
-                .fold(request, |request, (key, value)| request.tags(Tag::builder().key(*key).value(*value).build()));
-            aws.call("ec2:CreateTags", || request.clone().send()).await?;
-            for (id, (key, value)) in ids.iter().flat_map(|id| tags.iter().map(move |tag| (id, tag))) {
-                self.written.insert(((*id).into(), key), ((*value).into(), clock::now()));
-                self.seen.get_mut(*id).map(|machine| machine.tags.insert((*key).into(), (*value).into()));
-            }
+    /// Remembers a tag that has just been written, because reads may lack it for a while.
+    pub fn note_tag(&mut self, id: &str, key: &'static str, value: &str) {
+        self.written.insert((id.into(), key), (value.into(), clock::now()));
+        if let Some(machine) = self.seen.get_mut(id) {
+            machine.tags.insert(key.into(), value.into());
         }
-        Ok(())
+    }
+
+    /// The group's members that EC2 lists too.
+    pub fn of<'a>(&'a self, group: &'a ScalingGroup) -> impl Iterator<Item = (&'a GroupMember, &'a Ec2Instance)> {
+        group.members.iter().filter_map(|member| Some((member, self.seen.get(&member.id)?)))
+    }
+
+    /// The ids of those that still have the operator's scale-in protection.
+    pub fn protected_by_operator<'a>(&self, group: &'a ScalingGroup) -> Vec<&'a str> {
+        let has_it = |id| self.seen.get(id).is_some_and(Ec2Instance::is_protected_by_operator);
+        let members = group.members.iter().filter(|member| !member.is_going() && has_it(&member.id));
+        members.map(|member| member.id.as_str()).collect()
     }
 }
 
@@ -130,6 +138,6 @@ pub async fn console_output(aws: &Aws, id: &str) -> String {
             String::from_utf8_lossy(&BASE64_STANDARD.decode(reply.output().unwrap_or_default()).unwrap_or_default())
                 .into_owned()
         }
-        Err(error) => Error::from(error).to_string(),
+        Err(error) => error.to_string(),
     }
 }

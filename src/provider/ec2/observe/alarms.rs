@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 
 use aws_sdk_cloudwatch::types::{AlarmType, StateValue};
 
-use super::aws::{Aws, AwsError};
 use crate::{
     api::Alarm,
     clock,
-    kube::Error,
+    provider::ec2::aws::{Aws, AwsError},
     rollout::{AlarmReading, Reading},
 };
 
@@ -31,8 +30,8 @@ pub async fn read(aws: &Aws, alarms: &[Alarm]) -> BTreeMap<String, AlarmReading>
         )
         .await;
     let pages = pages.map_err(|error| match error {
-        AwsError::Transient(_) => "CloudWatch did not answer".into(),
-        other => Error::from(other).to_string(),
+        AwsError::Unanswered { .. } | AwsError::Kubernetes(_) => "CloudWatch did not answer".into(),
+        other => other.to_string(),
     });
     let reading = |name: &str| {
         let pages = pages.as_ref().map_err(Clone::clone)?;

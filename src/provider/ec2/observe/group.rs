@@ -2,9 +2,12 @@
 
 use aws_sdk_autoscaling::types::{self, AutoScalingGroup, MixedInstancesPolicy};
 
-use super::aws::{Aws, AwsError, barred};
-use crate::api::{Amount, Defaults, Duration, Fleet, InstanceType, LaunchTemplate, keys};
+use crate::{
+    api::{Amount, Defaults, Duration, Fleet, InstanceType, LaunchTemplate, keys},
+    provider::ec2::aws::{Aws, AwsError, barred},
+};
 
+#[derive(Default)]
 pub struct ScalingGroup {
     pub name: String,
     pub min_size: u32,
@@ -23,6 +26,7 @@ pub struct ScalingGroup {
     pub members: Vec<GroupMember>,
 }
 
+#[derive(Default)]
 pub struct GroupMember {
     pub id: String,
     /// AWS adds states from time to time, so they are kept as text.

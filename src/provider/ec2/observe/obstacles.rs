@@ -2,12 +2,12 @@
 
 use super::{
     balancers::{Balancers, TargetState},
-    borrowed,
     group::ScalingGroup,
     known_revisions::KnownRevisions,
 };
 use crate::{
     api::{FleetStatus, LaunchTemplate},
+    provider::ec2::borrowed,
     rollout::Obstacle,
 };
 

@@ -1,16 +1,20 @@
-//! Which revisions a look has to know: the one in spec, the stable one, and the one that the group launches.
+//! Which revisions a pass has to know: the one in spec, the stable one, and the one that the group launches.
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{
-    Ec2Provider,
-    aws::{Aws, AwsError},
-    borrowed,
-    group::ScalingGroup,
-    machines::{Ec2Instance, PAYLOAD},
-    revision::{self, Ec2Revision},
+use serde_json::json;
+
+use super::{group::ScalingGroup, machines::Ec2Instance, templates};
+use crate::{
+    api::{self, Fleet, LaunchTemplate, revision_of},
+    provider::ec2::{
+        Ec2Provider,
+        aws::{Aws, AwsError},
+        borrowed,
+        revision::Ec2Revision,
+        tags::PAYLOAD,
+    },
 };
-use crate::api::{self, Fleet, LaunchTemplate};
 
 /// The revisions that matter to a pass.
 pub struct KnownRevisions {
@@ -23,18 +27,23 @@ pub struct KnownRevisions {
 }
 
 impl KnownRevisions {
-    /// With the one that instances are being moved to first.
-    pub fn ranked(&self, rolling_back: bool) -> Vec<&Ec2Revision> {
-        let mut ranked: Vec<_> =
-            [Some(&self.wanted), self.stable.as_ref(), self.former.as_ref()].into_iter().flatten().collect();
-        if rolling_back && self.stable.is_some() {
-            ranked.swap(0, 1);
-        }
-        ranked
+    /// The same revision may come more than once.
+    pub fn all(&self) -> impl Iterator<Item = &Ec2Revision> {
+        [Some(&self.wanted), self.stable.as_ref(), self.former.as_ref()].into_iter().flatten()
     }
 
     pub fn named(&self, name: &str) -> Option<&Ec2Revision> {
-        self.ranked(false).into_iter().find(|revision| revision.name == name)
+        self.all().find(|revision| revision.name == name)
+    }
+
+    /// The instance's revision, and any others that it matches just as well. One that matches none gets a name that
+    /// is made from what it runs.
+    pub fn of(&self, machine: &Ec2Instance) -> (String, Vec<String>) {
+        let mut names = self.all().filter(|revision| revision.runs_on(machine)).map(|revision| revision.name.clone());
+        let unknown = || revision_of(&json!([machine.template, machine.kind, machine.tag(PAYLOAD)]));
+        let first = names.next().unwrap_or_else(unknown);
+        let others = names.filter(|name| *name != first).collect();
+        (first, others)
     }
 }
 
@@ -54,7 +63,7 @@ impl Ec2Provider {
             .filter(|ec2| ec2.resolved_from == written && (numbered || borrowed::is_busy(status)))
         {
             Some(ec2) => ec2.launch_template.clone(),
-            None => revision::resolve(aws, &spec.launch_template).await?.pinned,
+            None => templates::resolve(aws, &spec.launch_template).await?.pinned,
         };
         let wanted = Ec2Revision::new(spec, pinned);
         let launches =
@@ -82,12 +91,8 @@ impl Ec2Provider {
         if wanted.spec.deploy.is_some() {
             return None;
         }
-        let machines: Vec<&Ec2Instance> = group
-            .members
-            .iter()
-            .filter(|member| member.in_service())
-            .filter_map(|member| self.machines.seen.get(&member.id))
-            .collect();
+        let in_service = self.machines.of(group).filter(|(member, _)| member.in_service());
+        let machines: Vec<_> = in_service.map(|(_, machine)| machine).collect();
         let mut counts: HashMap<_, usize> = HashMap::new();
         for machine in machines.iter().filter(|machine| machine.template.id.is_some()) {
             *counts.entry((&machine.template.id, &machine.template.version)).or_default() += 1;
@@ -106,20 +111,15 @@ impl Ec2Provider {
         Some(Ec2Revision::new(&api::Ec2 { instance_types, ..wanted.spec.clone() }, template))
     }
 
-    pub(super) fn in_place_obstacles(&self, group: &ScalingGroup, ranked: &[&Ec2Revision]) -> BTreeMap<String, String> {
-        let machines = || {
-            group
-                .members
-                .iter()
-                .filter(|member| member.capacity() > 0)
-                .filter_map(|member| self.machines.seen.get(&member.id))
-        };
-        let obstacle = |revision: &&Ec2Revision| match machines().find(|machine| {
+    pub(super) fn in_place_obstacles(&self, group: &ScalingGroup, known: &KnownRevisions) -> BTreeMap<String, String> {
+        let machines =
+            || self.machines.of(group).filter(|(member, _)| member.capacity() > 0).map(|(_, machine)| machine);
+        let obstacle = |revision: &Ec2Revision| match machines().find(|machine| {
             !revision.built(machine) || (revision.payload().is_empty() && !machine.tag(PAYLOAD).is_empty())
         })? {
             machine if revision.built(machine) => Some((revision.name.clone(), "there is no ec2.deploy to run".into())),
             _ => Some((revision.name.clone(), "the launch template or the instance types changed".into())),
         };
-        ranked.iter().filter_map(obstacle).collect()
+        known.all().filter_map(obstacle).collect()
     }
 }

@@ -2,12 +2,14 @@
 
 use aws_sdk_autoscaling::types::{self, LaunchTemplateOverrides, LaunchTemplateSpecification, MixedInstancesPolicy};
 
-use super::{
-    aws::{Aws, AwsError},
-    borrowed::Settings,
-    group::{GroupMember, ScalingGroup},
+use crate::{
+    api::{InstanceType, LaunchTemplate},
+    provider::ec2::{
+        aws::{Aws, AwsError},
+        intent::settings::Settings,
+        observe::group::{GroupMember, ScalingGroup},
+    },
 };
-use crate::api::{InstanceType, LaunchTemplate};
 
 /// AWS takes a hundred. Fewer keeps what one lost reply leaves in doubt small.
 const MOST_VICTIMS: usize = 20;
@@ -16,14 +18,9 @@ fn size(number: u32) -> i32 {
     number.try_into().unwrap_or(i32::MAX)
 }
 
-/// All but a desired capacity that has to wait for terminations. `giving_back` narrows the limits, which AWS accepts
+/// All but a desired capacity that has to wait for terminations. Giving back narrows the limits, which AWS accepts
 /// only together with a desired capacity that fits them.
-pub async fn configure(
-    aws: &Aws,
-    group: &ScalingGroup,
-    settings: &Settings,
-    giving_back: bool,
-) -> Result<(), AwsError> {
+pub async fn configure(aws: &Aws, group: &ScalingGroup, settings: &Settings) -> Result<(), AwsError> {
     if !settings.suspend.is_empty() {
         let request = aws
             .autoscaling
@@ -33,14 +30,14 @@ pub async fn configure(
         aws.call("autoscaling:SuspendProcesses", || request.clone().send()).await?;
     }
     let resized = (settings.min_size, settings.max_size) != (group.min_size, group.max_size)
-        || (giving_back && settings.desired != group.desired);
+        || (settings.giving_back && settings.desired != group.desired);
     if resized || settings.template.is_some() {
         let mut request = aws.autoscaling.update_auto_scaling_group().auto_scaling_group_name(&group.name);
         if resized {
             request = request
                 .min_size(size(settings.min_size))
                 .max_size(size(settings.max_size))
-                .set_desired_capacity(giving_back.then(|| size(settings.desired)));
+                .set_desired_capacity(settings.giving_back.then(|| size(settings.desired)));
         }
         request = match &settings.template {
             Some((template, types)) if types.is_empty() && (group.policy.is_none() || !group.types.is_empty()) => {

@@ -3,18 +3,15 @@
 use std::collections::HashMap;
 
 use jiff::Timestamp;
-use serde_json::json;
 
 use super::{
     balancers::{Balancers, TargetState},
-    deploy,
     group::GroupMember,
-    machines::{Ec2Instance, PAYLOAD},
-    revision::Ec2Revision,
-    scale_in_protection,
+    known_revisions::KnownRevisions,
+    machines::Ec2Instance,
 };
 use crate::{
-    api::{Duration, keys, revision_of},
+    api::{Duration, keys},
     rollout::{Admission, Instance, Life, Signal},
 };
 
@@ -27,6 +24,8 @@ struct Timeline {
     serving: Option<Timestamp>,
     unready: Option<Timestamp>,
     draining: Option<Timestamp>,
+    /// Since when no load balancer has listed it.
+    unlisted: Option<Timestamp>,
     has_served: bool,
     has_lapsed: bool,
 }
@@ -36,22 +35,13 @@ pub struct Timelines(HashMap<String, Timeline>);
 
 pub struct Evidence<'a> {
     pub balancers: &'a Balancers,
-    /// An instance that fits several is taken for the first.
-    pub known: &'a [&'a Ec2Revision],
+    pub known: &'a KnownRevisions,
     pub faults: &'a HashMap<String, String>,
     /// The operator registers and deregisters instances, rather than the group.
     pub gated: bool,
     /// How long an instance may be seen draining.
     pub drain_limit: Duration,
     pub now: Timestamp,
-}
-
-pub fn revision(known: &[&Ec2Revision], machine: &Ec2Instance) -> String {
-    let known = known.iter().find(|revision| revision.built(machine) && revision.payload() == machine.tag(PAYLOAD));
-    known.map_or_else(
-        || revision_of(&json!([machine.template, machine.kind, machine.tag(PAYLOAD)])),
-        |revision| revision.name.clone(),
-    )
 }
 
 impl Timelines {
@@ -96,7 +86,7 @@ fn instance(member: &GroupMember, machine: &Ec2Instance, evidence: &Evidence<'_>
     };
     let targets = evidence.balancers.of(&member.id);
     let failing = targets.iter().any(|target| matches!(target, TargetState::Unhealthy | TargetState::Hopeless(_)));
-    let running = member.in_service() && deploy::is_over(machine);
+    let running = member.in_service() && !machine.awaits_deploy();
     let ready = running && member.healthy && !failing;
     let serves = ready && targets.iter().all(|target| **target == TargetState::Healthy);
     let draining = track(&mut timeline.draining, targets.contains(&&TargetState::Draining));
@@ -105,16 +95,17 @@ fn instance(member: &GroupMember, machine: &Ec2Instance, evidence: &Evidence<'_>
 
     let registered =
         targets.iter().filter(|target| !matches!(target, TargetState::Absent | TargetState::Draining)).count();
+    let unlisted = track(&mut timeline.unlisted, registered == 0 && draining.is_none());
     let withdrawn = machine.tag(keys::IN_SERVICE) == "false";
     let admission = match () {
         () if !evidence.gated || targets.is_empty() || member.on_standby() || member.is_reserve() => {
             Admission::Automatic
         }
-        // One that is registered with only some is given whichever word it lacks again.
+        // A call that reached only some of the load balancers is made again: one that was being withdrawn still
+        // counts as admitted, and one that was being admitted counts as withdrawn.
         () if registered == targets.len() || (withdrawn && registered > 0) => Admission::Admitted,
-        // The load balancer's drain stands in for `drainTime`.
         () if withdrawn || registered > 0 || draining.is_some() => {
-            Admission::Withdrawn { since: Timestamp::UNIX_EPOCH }
+            Admission::Withdrawn { since: unlisted.unwrap_or(now) }
         }
         () => Admission::Never,
     };
@@ -127,9 +118,11 @@ fn instance(member: &GroupMember, machine: &Ec2Instance, evidence: &Evidence<'_>
     let still_draining = draining
         .filter(|since| matches!(admission, Admission::Withdrawn { .. }) && now < *since + evidence.drain_limit);
     let marked = (member.in_service() && !member.healthy).then(|| "the group has marked it unhealthy".into());
+    let (revision, also_matches) = evidence.known.of(machine);
     Instance {
         id: member.id.clone(),
-        revision: revision(evidence.known, machine),
+        revision,
+        also_matches,
         serial: timeline.serial,
         launch_serial: machine.launch_serial().unwrap_or(0),
         weight: if member.is_reserve() { Some(0) } else { member.weight },
@@ -141,7 +134,7 @@ fn instance(member: &GroupMember, machine: &Ec2Instance, evidence: &Evidence<'_>
         admission,
         serving_since: track(&mut timeline.serving, serves).or(still_draining),
         fault: evidence.faults.get(&member.id).cloned().or(marked),
-        protected: member.protected && !scale_in_protection::is_lent(machine),
+        protected: member.protected && !machine.is_protected_by_operator(),
         standby: member.on_standby() || member.is_reserve(),
         reserve: member.is_reserve(),
         signal: Signal::parse(machine.tag(keys::SIGNAL)),

@@ -3,8 +3,11 @@
 use aws_sdk_autoscaling::types::Activity;
 use jiff::Timestamp;
 
-use super::aws::{Aws, AwsError, timestamp};
-use crate::{api::clip, rollout::Refusal};
+use crate::{
+    api::clip,
+    provider::ec2::aws::{Aws, AwsError, timestamp},
+    rollout::Refusal,
+};
 
 #[derive(Default)]
 pub struct Activities {

@@ -4,44 +4,40 @@ use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
 
-use super::{
-    aws::{Aws, AwsError},
-    group::ScalingGroup,
-    machines::{COMMAND, Ec2Instance, Ec2Instances, PAYLOAD},
-    revision::Ec2Revision,
-};
+use super::tagging::tag;
 use crate::{
-    api::{Deploy, Duration, clip},
+    api::{self, Deploy, Duration, clip},
     clock,
+    provider::ec2::{
+        aws::{Aws, AwsError},
+        observe::{group::ScalingGroup, known_revisions::KnownRevisions, machines::Ec2Instances},
+        tags::{COMMAND, DONE, PAYLOAD},
+    },
 };
 
-pub const PENDING: &str = "pending";
-const DONE: &str = "done";
+const DEFAULT_TIMEOUT: Duration = Duration::minutes(10);
 /// The most that one `SendCommand` takes.
 const MOST_INSTANCES: usize = 50;
-
-pub fn is_over(machine: &Ec2Instance) -> bool {
-    matches!(machine.tag(COMMAND), "" | DONE)
-}
 
 /// Sends what is pending and follows what was sent. Returns why it failed, for each instance where it did.
 pub async fn advance(
     aws: &Aws,
+    spec: &api::Ec2,
     group: &ScalingGroup,
     machines: &mut Ec2Instances,
-    known: &[&Ec2Revision],
-    timeout: Duration,
+    known: &KnownRevisions,
 ) -> Result<HashMap<String, String>, AwsError> {
+    let timeout = spec.deploy.as_ref().and_then(|deploy| deploy.timeout).unwrap_or(DEFAULT_TIMEOUT);
     let mut waiting: BTreeMap<(String, String), Vec<&str>> = BTreeMap::new();
     for member in group.members.iter().filter(|member| member.in_service()) {
-        if let Some(machine) = machines.seen.get(&member.id).filter(|machine| !is_over(machine)) {
+        if let Some(machine) = machines.seen.get(&member.id).filter(|machine| machine.awaits_deploy()) {
             waiting.entry((machine.tag(COMMAND).into(), machine.tag(PAYLOAD).into())).or_default().push(&member.id);
         }
     }
     let mut faults = HashMap::new();
     for ((command, payload), ids) in waiting {
         let deploy = known
-            .iter()
+            .all()
             .find(|revision| revision.payload() == payload)
             .and_then(|revision| revision.spec.deploy.as_ref());
         match (command.split_once(' '), deploy) {
@@ -81,8 +77,7 @@ async fn send(
     match aws.call("ssm:SendCommand", || request.clone().send()).await {
         Ok(reply) => {
             let command = reply.command().and_then(|command| command.command_id()).unwrap_or_default();
-            machines
-                .tag(aws, ids, &[(COMMAND, &format!("{command} {}", clock::now().as_second() + 1))])
+            tag(aws, machines, ids, &[(COMMAND, &format!("{command} {}", clock::now().as_second() + 1))])
                 .await
                 .map(|()| None)
         }
@@ -142,6 +137,6 @@ async fn follow(
         })
         .await?;
     }
-    machines.tag(aws, &done, &[(COMMAND, DONE)]).await?;
+    tag(aws, machines, &done, &[(COMMAND, DONE)]).await?;
     Ok(faults)
 }

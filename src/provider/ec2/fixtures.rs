@@ -1,0 +1,31 @@
+//! Small groups for the tests of pure functions.
+
+use serde_json::{from_value, json};
+
+use super::{
+    observe::{
+        group::{GroupMember, ScalingGroup},
+        known_revisions::KnownRevisions,
+    },
+    revision::Ec2Revision,
+};
+use crate::api::LaunchTemplate;
+
+/// Its members are in service and have these weights. Its own limits are 3 to 5.
+pub fn group(weights: &[u32]) -> ScalingGroup {
+    let member = |(number, weight): (usize, &u32)| GroupMember {
+        id: format!("i-{number}"),
+        state: "InService".into(),
+        weight: Some(*weight),
+        ..GroupMember::default()
+    };
+    let members = weights.iter().enumerate().map(member).collect();
+    ScalingGroup { min_size: 3, max_size: 5, desired: weights.iter().sum(), members, ..ScalingGroup::default() }
+}
+
+/// One revision, with nothing to deploy.
+pub fn known() -> KnownRevisions {
+    let spec = from_value(json!({"region": "r", "autoScalingGroup": "g", "launchTemplate": {}})).unwrap();
+    let wanted = Ec2Revision::new(&spec, LaunchTemplate::default());
+    KnownRevisions { wanted, written: String::new(), stable: None, former: None }
+}

@@ -1,0 +1,189 @@
+//! Reads a group, and changes nothing in it. The calls are per group: more instances mean only more pages.
+//!
+//! The inventory is read first, and health last, so that health is the freshest thing that a termination rests on.
+
+mod activities;
+mod alarms;
+pub mod balancers;
+pub mod group;
+pub mod instances;
+pub mod inventory;
+pub mod known_revisions;
+pub mod machines;
+mod obstacles;
+pub mod stale_reads;
+mod templates;
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+
+use self::{
+    activities::Activities, balancers::Balancers, group::ScalingGroup, instances::Evidence, inventory::Inventory,
+    known_revisions::KnownRevisions,
+};
+use super::{
+    Ec2Provider,
+    aws::{Aws, AwsError},
+    borrowed,
+    revision::Ec2Revision,
+};
+use crate::{
+    api::{self, Duration, Fleet, FleetStatus},
+    clock,
+    rollout::{GroupState, Instance, Life, Observation, Sizing, Weights, needs_gate},
+};
+
+const MOST_LISTED: usize = 200;
+
+/// What was read that the planner is not told, and that carrying out its plan needs.
+pub struct Snapshot {
+    pub group: ScalingGroup,
+    pub balancers: Balancers,
+    pub known: KnownRevisions,
+    /// A launch is under way whose instance may not be listed yet.
+    pub launching: bool,
+    /// Some instance has the operator's scale-in protection.
+    pub lent_protection: bool,
+    /// The ids of the new instances that the group has replaced for their health.
+    pub replaced_by_group: Vec<String>,
+    /// The instances that status lists.
+    pub listed: Vec<Instance>,
+    pub obstructed: bool,
+    pub at: Timestamp,
+}
+
+impl Ec2Provider {
+    /// Reads the health of what is in the inventory.
+    pub(super) async fn snapshot(
+        &mut self,
+        aws: &Aws,
+        fleet: &Fleet,
+        inventory: Inventory,
+    ) -> Result<(Observation, Snapshot), AwsError> {
+        let Inventory { group, size, known, starting, refreshing, activities, refusals, deploy_faults, began } =
+            inventory;
+        let status = fleet.status();
+        let watched = status.active_run().is_some_and(|run| !run.returning) && !starting;
+        let alarms = if watched { alarms::read(aws, &fleet.spec.health.alarms).await } else { BTreeMap::new() };
+
+        let engaged = starting || borrowed::is_busy(status);
+        let driven = engaged || status.borrowed().is_some() || fleet.spec.replicas.is_some();
+        let still_gated = status.borrowed().is_some_and(|borrowed| borrowed.suspends(borrowed::REGISTER));
+        let gated = still_gated || (driven && needs_gate(&fleet.spec));
+        if !(gated && engaged) {
+            self.deregistration_delay = None;
+        } else if self.deregistration_delay.is_none() {
+            self.deregistration_delay = Some(balancers::deregistration_delay(aws, &group).await?);
+        }
+        let balancers = Balancers::read(aws, &group).await?;
+        let now = self.note_time(began, &fleet.spec);
+
+        let drain_limit = self.deregistration_delay.unwrap_or_default() + fleet.spec.strategy.drain_time;
+        let evidence =
+            Evidence { balancers: &balancers, known: &known, faults: &deploy_faults, gated, drain_limit, now };
+        let mut instances = self.timelines.read(self.machines.of(&group), &evidence);
+        let replaced = self.replaced_by_group(status, &activities, &known);
+        let replaced_by_group: Vec<_> = replaced.iter().map(|instance| instance.id.clone()).collect();
+        instances.retain(|instance| !replaced_by_group.contains(&instance.id));
+        let listed = listed(&instances);
+        instances.extend(replaced);
+
+        let newest = instances.iter().map(|instance| instance.launch_serial).max().unwrap_or(0);
+        let requested = status.launching.iter().map(|launch| launch.serial);
+        let obstacle =
+            engaged.then(|| obstacles::find(status, &group, &balancers, &known, refreshing, starting)).flatten();
+        let denied = self.denied.clone().filter(|(_, until)| now < *until).map(|(obstacle, _)| obstacle);
+        let observed = Observation {
+            revision: known.wanted.name.clone(),
+            baseline: known.stable.as_ref().map(|stable| stable.name.clone()),
+            size,
+            sizing: if driven { Sizing::Borrowed } else { Sizing::Platform },
+            weights: weights(&known, &group),
+            group: Some(group_state(status, &group)),
+            defaults: group.defaults,
+            obstacle: obstacle.or(denied),
+            taken_serials: requested.filter(|serial| *serial <= newest).collect(),
+            in_place_obstacles: self.in_place_obstacles(&group, &known),
+            instances,
+            logs: self.logs.observe(status),
+            watching_since: self.watching_since,
+            refusals,
+            alarms,
+            ..Observation::default()
+        };
+        let snapshot = Snapshot {
+            lent_protection: !self.machines.protected_by_operator(&group).is_empty(),
+            group,
+            balancers,
+            known,
+            launching: activities.launching,
+            replaced_by_group,
+            listed,
+            obstructed: observed.obstacle.is_some(),
+            at: now,
+        };
+        Ok((observed, snapshot))
+    }
+
+    /// New instances that the group has replaced for their health, perhaps before they were ever seen.
+    fn replaced_by_group(
+        &self,
+        status: &FleetStatus,
+        activities: &Activities,
+        known: &KnownRevisions,
+    ) -> Vec<Instance> {
+        let (Some(run), Some(ec2)) = (status.active_run(), &status.ec2) else { return Vec::new() };
+        let Some(revision) = known.named(&run.revision) else { return Vec::new() };
+        let failed = |(id, why): &(String, String)| {
+            let machine = self.machines.seen.get(id).filter(|_| !ec2.counted.contains(id))?;
+            // One that was never numbered has no tag to say what was deployed to it.
+            let (is_new, serial) = match machine.launch_serial() {
+                Some(_) => (revision.runs_on(machine), machine.serial()),
+                None => (revision.built(machine), run.first_serial),
+            };
+            is_new.then(|| Instance {
+                id: id.clone(),
+                revision: run.revision.clone(),
+                serial,
+                launch_serial: serial,
+                life: Life::Dead,
+                fault: Some(why.clone()),
+                ..Instance::default()
+            })
+        };
+        activities.replaced.iter().filter_map(failed).collect()
+    }
+
+    /// Returns the time of this snapshot. A long gap since the last counts neither for an instance nor against it.
+    fn note_time(&mut self, began: Timestamp, spec: &api::FleetSpec) -> Timestamp {
+        let now = clock::now();
+        let gap = self.read_at.replace(now).map(|last| Duration::between(last, now)).unwrap_or_default();
+        let usual = spec.health.interval.times(2) + Duration::between(began, now).min(spec.health.interval);
+        if gap > usual && self.engaged {
+            self.timelines.skip(gap.saturating_sub(spec.health.interval));
+            self.watching_since = now;
+        }
+        now
+    }
+}
+
+/// Those that do not serve come first.
+fn listed(instances: &[Instance]) -> Vec<Instance> {
+    let (serving, others): (Vec<_>, Vec<_>) = instances.iter().partition(|instance| instance.serves());
+    others.into_iter().chain(serving).take(MOST_LISTED).cloned().collect()
+}
+
+fn weights(known: &KnownRevisions, group: &ScalingGroup) -> BTreeMap<String, Weights> {
+    let of = |revision: &Ec2Revision| Weights::of(revision.types_in(group).iter().map(|kind| kind.weight.unwrap_or(1)));
+    known.all().map(|revision| (revision.name.clone(), of(revision))).collect()
+}
+
+fn group_state(status: &FleetStatus, group: &ScalingGroup) -> GroupState {
+    // If the owner had suspended rebalancing already, it will not start when the group is given back.
+    let will_rebalance = status.borrowed().is_some_and(|borrowed| borrowed.suspends(borrowed::REBALANCE));
+    GroupState {
+        launches: status.ec2.as_ref().and_then(|ec2| ec2.launches.clone()),
+        rebalances: if will_rebalance { group.zones.clone() } else { Vec::new() },
+    }
+}

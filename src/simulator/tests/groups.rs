@@ -1,0 +1,66 @@
+//! The choices that only an Auto Scaling group calls for.
+
+use super::*;
+
+fn group(replicas: u32, strategy: &Value) -> Bench {
+    Bench::new(json!({"replicas": replicas, "ec2": ec2(), "strategy": strategy}))
+}
+
+/// Each revision that the group was told to launch, in order.
+fn told(bench: &Bench) -> Vec<&str> {
+    let actions = bench.log().actions.iter();
+    actions
+        .filter_map(|(_, action)| if let Action::LaunchFrom(revision) = action { Some(&**revision) } else { None })
+        .collect()
+}
+
+fn per_zone(bench: &Bench) -> [u32; 3] {
+    ["a", "b", "c"].map(|zone| bench.world.units(|machine| machine.zone == zone))
+}
+
+#[test]
+fn a_group_launches_the_stable_revision_at_a_checkpoint_and_after_a_failure() {
+    let mut bench = group(4, &json!({"checkpoints": [{"percent": 25}]}));
+    assert_eq!(told(bench.release("v2", GOOD).wait(600)), ["v2", "v1"]);
+    assert_eq!(told(bench.request("promote", "ID/25").completes()), ["v2", "v1", "v2"]);
+    assert_eq!(told(bench.release("v3", CRASHES).fails(Cause::CircuitBreaker)), ["v3", "v2"]);
+}
+
+#[test]
+fn a_group_launches_the_stable_revision_while_the_old_set_has_the_traffic() {
+    let mut bench = group(2, &json!({"type": "BlueGreen"}));
+    assert_eq!(told(bench.release("v2", GOOD).wait(1)), ["v2", "v1"]);
+    assert_eq!(told(bench.completes()).last(), Some(&"v2"));
+}
+
+#[test]
+fn zones_are_left_even_only_where_the_group_would_even_them_itself() {
+    for (rebalances, expected) in [(true, [1, 1, 1]), (false, [0, 2, 1])] {
+        let mut bench = group(3, &json!({"maxBatchSize": "100%"}));
+        bench.world.machines.values_mut().for_each(|machine| machine.zone = "a".into());
+        bench.world.group.as_mut().unwrap().rebalances = rebalances;
+        bench.release("v2", GOOD).completes();
+        assert_eq!((per_zone(&bench), bench.extremes().0), (expected, 3));
+    }
+}
+
+#[test]
+fn an_instance_that_would_do_for_both_revisions_is_replaced_neither_going_forward_nor_going_back() {
+    let mut bench = group(4, &json!({"checkpoints": [{"percent": 50}]}));
+    let both = bench.serving("v1")[0].clone();
+    // As a provider reports it, the revision in spec comes first.
+    bench.world.change(&both, |machine| machine.revision = "v2".into());
+    bench.world.also_matches.insert(both.clone(), vec!["v1".into()]);
+    bench.release("v2", GOOD).wait(600);
+    assert_eq!(bench.total("Launch("), 1);
+    bench.request("abort", "ID").finish();
+    assert_eq!((bench.serving("v2"), bench.serving("v1").len(), bench.total("Launch(")), (vec![both], 3, 2));
+}
+
+#[test]
+fn nothing_is_added_to_the_drain_of_a_groups_load_balancer() {
+    let mut bench = group(2, &json!({"type": "BlueGreen", "drainTime": "1h"}));
+    bench.release("v2", GOOD).completes();
+    assert_eq!(bench.times("Withdraw"), bench.times("Terminate"));
+    assert_eq!(bench.total("Withdraw"), 2);
+}
