@@ -16,8 +16,6 @@ spec:
     matchLabels:
       app.kubernetes.io/name: fleetroll
       app.kubernetes.io/instance: "fleetroll"
-
-
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -32,8 +30,6 @@ data:
   config.yaml: |
     notifications: {}
     prometheus: {}
-
-
 ---
 apiVersion: v1
 kind: Service
@@ -50,8 +46,6 @@ spec:
     app.kubernetes.io/instance: "fleetroll"
   ports:
     - {name: metrics, port: 8080, targetPort: metrics}
-
-
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -125,4 +119,3 @@ spec:
             - {name: config, mountPath: /etc/fleetroll/config, readOnly: true}
       volumes:
         - {name: config, configMap: {name: fleetroll}}
-

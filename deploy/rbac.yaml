@@ -9,8 +9,6 @@ metadata:
     app.kubernetes.io/name: fleetroll
     app.kubernetes.io/instance: "fleetroll"
     app.kubernetes.io/version: "0.1.0"
-
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -32,8 +30,6 @@ rules:
   - {apiGroups: [""], resources: [events], verbs: [list]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
   - {apiGroups: [apps], resources: [controllerrevisions], verbs: [get, list, create, patch, delete]}
-
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -46,8 +42,6 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - {apiGroups: [fleetroll.dev], resources: [fleets, fleets/status, fleets/scale], verbs: [get, list, watch]}
-
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -61,8 +55,6 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - {apiGroups: [fleetroll.dev], resources: [fleets, fleets/scale], verbs: [create, update, patch, delete, deletecollection]}
-
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -75,8 +67,6 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: fleetroll}
 subjects:
   - {kind: ServiceAccount, name: fleetroll, namespace: "fleetroll"}
-
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -90,8 +80,6 @@ metadata:
 rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [get, update], resourceNames: [fleetroll]}
-
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -105,5 +93,3 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: fleetroll-lease}
 subjects:
   - {kind: ServiceAccount, name: fleetroll, namespace: "fleetroll"}
-
-

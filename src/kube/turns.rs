@@ -28,7 +28,7 @@ impl Turns {
 /// One Fleet's place in the queue for a turn, if it has one.
 pub struct Ticket {
     notify: Arc<dyn Fn() + Send + Sync>,
-    ticket: Option<Waiting>,
+    place: Option<Waiting>,
 }
 
 struct Waiting {
@@ -40,12 +40,12 @@ struct Waiting {
 impl Ticket {
     /// `notify` is called when the turn has come.
     pub fn new(notify: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { notify, ticket: None }
+        Self { notify, place: None }
     }
 
     /// Whether it is this Fleet's turn. If not, it joins the queue or keeps its place.
     pub fn take_turn(&mut self, turns: &Turns) -> bool {
-        let ticket = self.ticket.get_or_insert_with(|| {
+        let place = self.place.get_or_insert_with(|| {
             let called = Arc::<AtomicBool>::default();
             let (turns, call, notify) = (turns.clone(), called.clone(), self.notify.clone());
             let waiting = tokio::spawn(async move {
@@ -56,23 +56,23 @@ impl Ticket {
             });
             Waiting { called, used: false, _waiting: AbortOnDropHandle::new(waiting) }
         });
-        ticket.used = ticket.called.load(Ordering::Relaxed);
-        ticket.used
+        place.used = place.called.load(Ordering::Relaxed);
+        place.used
     }
 
     #[cfg_attr(not(any(test, feature = "aws")), expect(dead_code, reason = "only reads from AWS are put off"))]
     pub fn is_waiting(&self) -> bool {
-        self.ticket.is_some()
+        self.place.is_some()
     }
 
     /// Ends a turn that has been taken.
     pub fn end_turn(&mut self) {
-        self.ticket.take_if(|ticket| ticket.used);
+        self.place.take_if(|place| place.used);
     }
 
     /// For a Fleet that no longer wants a turn.
     pub fn leave(&mut self) {
-        self.ticket = None;
+        self.place = None;
     }
 }
 

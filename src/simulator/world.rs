@@ -155,7 +155,7 @@ impl World {
                 self.change(id, |machine| {
                     let Machine { id, zone, launch_serial, created_at, protected, standby, stuck, .. } =
                         machine.clone();
-                    *machine = Machine { id, launch_serial, zone, created_at, protected, standby, stuck, ..fresh };
+                    *machine = Machine { id, launch_serial, zone, created_at, stuck, protected, standby, ..fresh };
                 });
             }
             Action::SaveLogs { rollout, .. } => {

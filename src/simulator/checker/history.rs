@@ -24,6 +24,7 @@ pub struct History {
 /// One rollout. Each time is the earliest that a correct planner could have taken, so a rule that is measured from
 /// it never blames one.
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Attempt {
     id: u64,
     pub revision: String,

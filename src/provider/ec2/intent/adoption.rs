@@ -61,8 +61,8 @@ mod tests {
     #[test]
     fn new_instances_fill_the_oldest_open_launches() {
         // Each member's weight and serial, the launches in status, and the serial that the new ones get.
-        let cases: [(&[(u32, &str)], &[u64], u64); 6] = [
-            (&[(1, "")], &[7, 8, 9], 7),
+        let cases = [
+            (&[(1, "")][..], &[7, 8, 9][..], 7),
             (&[(1, ""), (1, "")], &[7, 8, 9], 8),
             (&[(2, "")], &[7, 8, 9], 8),
             (&[(1, "7"), (1, "")], &[7, 8, 9], 8),
