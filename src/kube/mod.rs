@@ -6,8 +6,10 @@ pub mod revisions;
 pub mod saved_logs;
 mod turns;
 
+#[cfg(feature = "aws")]
+pub use self::turns::Turns;
 pub use self::{
     call_budget::SPARE_CALLS,
     client::{Error, Kubernetes, version_of},
-    turns::{Ticket, Turns},
+    turns::Ticket,
 };
