@@ -15,7 +15,7 @@ use crate::{
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConnectionError {
-    #[error("no usable kubeconfig: {0}; name one with --kubeconfig or $KUBECONFIG")]
+    #[error("no usable kubeconfig: {0}; check --context, or name a file with --kubeconfig or $KUBECONFIG")]
     NoKubeconfig(Box<dyn std::error::Error>),
     #[error("the kubeconfig cannot be used: {0}")]
     BadKubeconfig(Box<kube::Error>),
@@ -25,6 +25,8 @@ pub enum ConnectionError {
     BadName(String),
     #[error("there is no Fleet {name} in namespace {namespace}; see `fleetroll list -A`")]
     NoSuchFleet { name: String, namespace: String },
+    #[error("this cluster has no Fleet CRD; install fleetroll, or check --context")]
+    NoCrd,
     #[error(transparent)]
     Call(#[from] Error),
 }
@@ -52,6 +54,9 @@ impl Session {
             return Err(ConnectionError::BadName(name.into()));
         }
         match self.kubernetes.call("get", "fleets", self.api::<Fleet>().get(name)).await {
+            Err(error) if error.status().is_some_and(|status| status.code == 404 && status.details.is_none()) => {
+                Err(ConnectionError::NoCrd)
+            }
             Err(error) if error.code() == Some(404) => {
                 Err(ConnectionError::NoSuchFleet { name: name.into(), namespace: self.namespace.clone() })
             }

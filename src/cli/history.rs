@@ -102,5 +102,8 @@ pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
         .kubernetes
         .call("patch", "fleets", session.api::<Fleet>().patch(name, &PatchParams::default(), &patch))
         .await?;
-    output::text(&format!("{name} is going back to revision {wanted}. If Git holds this Fleet, revert it there too.\n"))
+    output::text(&format!(
+        "{name} is going back to revision {wanted}. If Git holds this Fleet, revert it there too.{}\n",
+        super::steer::pause_note(&fleet)
+    ))
 }

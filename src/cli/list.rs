@@ -4,6 +4,7 @@ use kube::{Api, api::ListParams, core::DeserializeGuard};
 
 use super::{
     Connection, Failure,
+    connection::ConnectionError,
     output::{Output, table},
 };
 use crate::api::Fleet;
@@ -26,7 +27,11 @@ pub async fn main(args: &ListArgs, connection: &Connection) -> Result<(), Failur
         if args.all_namespaces { session.kubernetes.api(None) } else { session.api() };
     let params = ListParams { label_selector: args.selector.clone(), ..ListParams::default() };
     let mut fleets = Vec::new();
-    for DeserializeGuard(fleet) in session.kubernetes.call("list", "fleets", api.list(&params)).await? {
+    let listed = match session.kubernetes.call("list", "fleets", api.list(&params)).await {
+        Err(error) if error.code() == Some(404) => return Err(ConnectionError::NoCrd.into()),
+        other => other?,
+    };
+    for DeserializeGuard(fleet) in listed {
         match fleet {
             Ok(mut fleet) => {
                 fleet.metadata.managed_fields = None;

@@ -36,17 +36,20 @@ pub async fn request(target: &FleetName, connection: &Connection, request: Reque
     let checkpoint =
         request.check_stored(&fleet).map_err(|why| Failure::Verdict(format!("nothing to do for {name}: {why}")))?;
     let (id, percent) = (status.rollout_id(), checkpoint.unwrap_or_default());
-    let (mut value, done) = match request {
+    let (value, done) = match request {
         Request::Promote => (format!("{id}/{percent}"), format!("rollout {id} may pass its {percent}% checkpoint")),
         Request::Abort => (id.to_string(), format!("aborting rollout {id}")),
         Request::Cancel => (id.to_string(), format!("cancelling rollout {id}")),
         Request::Retry => (id.to_string(), format!("trying revision {} again", status.revision)),
         Request::Refresh => (Timestamp::now().to_string(), "replacing every instance".into()),
     };
-    // The operator acts on each value once, and reads 02 as 2.
-    if request.value_in(&mut status.handled.clone()).as_ref() == Some(&value) {
-        value.insert(0, '0');
-    }
+    let value = request.fresh(value, &status.handled);
     patch(&session, &fleet, json!({"metadata": {"annotations": {request.key(): value}}})).await?;
-    output::text(&format!("{name}: {done}.\n"))
+    let held = !matches!(request, Request::Abort | Request::Cancel);
+    output::text(&format!("{name}: {done}.{}\n", if held { pause_note(&fleet) } else { "" }))
+}
+
+/// For a command that will have no effect yet.
+pub fn pause_note(fleet: &Fleet) -> &'static str {
+    if fleet.spec.paused { " It is paused, so nothing moves until you resume it." } else { "" }
 }

@@ -32,6 +32,8 @@ mod actions;
 mod report;
 mod run;
 
+#[cfg(feature = "aws")]
+pub use self::policy::rollback::watches_alarms;
 use self::{facts::Facts, run::planner::Planner};
 pub use self::{
     facts::Input,

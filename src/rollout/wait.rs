@@ -124,7 +124,7 @@ impl fmt::Display for Wait {
 }
 
 /// How to try a failed rollout again.
-pub fn retry_hint(id: u64) -> String {
+pub fn retry_hint(id: impl fmt::Display) -> String {
     format!("annotate the Fleet with {}={id}", keys::RETRY)
 }
 

@@ -89,11 +89,15 @@ pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration
     let mut simulation = at_rest(&spec, release.weight);
     simulation.world.shutdown = shutdown;
     simulation.world.releases = [(OLD.into(), Release { defect: None, ..release }), (NEW.into(), release)].into();
+    if spec.ec2.as_ref().is_some_and(|ec2| ec2.deploy.is_none()) {
+        simulation.world.in_place_obstacle = Some("there is no ec2.deploy to run".into());
+    }
     (simulation.world.revision, simulation.spec) = (NEW.into(), spec);
 
     let Bounds { floor, ceiling, .. } =
         Bounds::new(&simulation.spec.strategy, replicas, Weights::of(release.weight), Weights::of(release.weight));
-    let (strategy, fewest_serving, most_existing) = (simulation.spec.strategy.kind, replicas, replicas);
+    let strategy = simulation.spec.strategy.kind;
+    let (fewest_serving, most_existing) = (u32::MAX, 0);
     let preview = Preview { strategy, replicas, floor, ceiling, fewest_serving, most_existing, ..Preview::default() };
     let mut recorder = Recorder { start: simulation.world.now, preview };
     simulation.settle(&mut recorder);
@@ -111,6 +115,7 @@ pub fn run(spec: &FleetSpec, replicas: u32, release: Release, shutdown: Duration
         None => status.rollout_state_reason,
     };
     let mut preview = recorder.preview;
+    preview.strategy = status.rollout.as_ref().map_or(strategy, |rollout| rollout.run.strategy);
     preview.steps.retain(|step| {
         step.to > step.from
             || matches!(step.kind, StepKind::Batch { .. } | StepKind::Checkpoint { .. } | StepKind::Switch)

@@ -87,6 +87,17 @@ fn a_group_gets_no_drain_time_added() {
 }
 
 #[test]
+fn a_group_with_nothing_to_deploy_is_rolled_and_its_size_is_in_whole_instances() {
+    let types = json!([{"type": "m7i.large", "weight": 2}]);
+    let ec2 = json!({"region": "eu-west-1", "autoScalingGroup": "web", "launchTemplate": {"name": "web"}, "instanceTypes": types});
+    let spec = json!({"replicas": 7, "strategy": {"type": "InPlace"}, "ec2": ec2});
+    let fleet =
+        json!({"apiVersion": "fleetroll.dev/v1alpha1", "kind": "Fleet", "metadata": {"name": "web"}, "spec": spec});
+    let plan = preview("", &fleet.to_string());
+    assert_eq!([&plan["strategy"], &plan["fewestServing"]], [&json!("Rolling"), &json!(8)]);
+}
+
+#[test]
 fn errors_give_file_line_and_field() {
     fleetroll("plan -f -", with("strategy:\n    drainTime: soon"))
         .fails(2, "standard input:9: spec.strategy.drainTime: must be a duration");

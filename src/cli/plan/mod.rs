@@ -96,7 +96,12 @@ pub fn main(args: &PlanArgs) -> Result<(), Failure> {
     }
     args.output.print(&preview, || terminal::draw(fleet.name_text(), &preview))?;
     if preview.no_room {
-        return Err(Failure::Verdict(preview.reason.replacen("Rollout 2 is", "the rollout would wait", 1)));
+        let why = &preview.reason[preview.reason.find("without room").unwrap_or(0)..];
+        let weights = weight.map(|weight| format!(". A launch needs room for {weight} units")).unwrap_or_default();
+        return Err(Failure::Verdict(format!("the rollout would wait {why}{weights}")));
+    }
+    if let (Some(nth), Some(RolloutState::Completed)) = (args.fail_at, preview.outcome) {
+        eprintln!("fleetroll: --fail-at {nth} failed nothing: fewer instances are launched, or no check would notice");
     }
     if preview.outcome == Some(RolloutState::Failed) && defect.is_none() {
         return Err(Failure::Verdict(

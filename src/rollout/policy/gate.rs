@@ -1,4 +1,5 @@
-//! What the gate asks of a new instance. This is the only file that tells the Time gate from the Health gate.
+//! What a new instance has to show before it gets traffic. This is the only file that tells `health.gate: Time`
+//! from `Health`.
 
 use crate::api::{Duration, FleetSpec, Gate, StrategyType};
 

@@ -5,7 +5,7 @@
 //! ceiling, the drain and the health gate.
 
 use crate::{
-    api::{Alarm, Checkpoint, Duration, FleetSpec},
+    api::{Alarm, Checkpoint, Duration, Fleet, FleetSpec},
     rollout::{policy::gate::GatePolicy, progress::Progress},
 };
 
@@ -20,12 +20,13 @@ pub struct Safeguards<'a> {
     pub bake_time: Duration,
     /// `spec.paused` holds the run.
     pub obeys_pause: bool,
-    /// Immutable and `BlueGreen` prove a second set. Otherwise they use what is left of the first.
+    /// Immutable and `BlueGreen` prove a whole second set. A rollback keeps the stable instances that still exist,
+    /// and launches only those that are missing.
     pub second_set: bool,
     /// Broken instances are replaced a batch at a time. Otherwise they are all replaced in one batch.
     pub batches_broken: bool,
-    /// An instance that fails after its update in place counts. Otherwise the failure is taken for the last words
-    /// of the revision that it ran before.
+    /// An instance that fails after its update in place counts. In a rollback it does not, because the failure may
+    /// be a late report about the revision that it ran before.
     pub blames_updates: bool,
 }
 
@@ -46,6 +47,13 @@ impl<'a> Safeguards<'a> {
             blames_updates: forward,
         }
     }
+}
+
+/// Whether a provider has to read the alarms of the Fleet as it is stored.
+#[cfg_attr(not(feature = "aws"), expect(dead_code, reason = "only AWS has alarms of its own"))]
+pub fn watches_alarms(fleet: &Fleet) -> bool {
+    let progress = Progress::of(fleet.status());
+    progress.run().is_active() && !Safeguards::of(&fleet.spec, &progress).alarms.is_empty()
 }
 
 /// The present run leaves a stable revision, to which the fleet can go back.

@@ -4,7 +4,7 @@ use crate::{
     api::{Phase, RolloutState, Run},
     rollout::{
         instance::member::Role,
-        rules::{exposure, limits::Limits},
+        rules::{exposure, limits::Limits, requests::Request},
         situation::Situation,
         strategy,
         wait::{Wait, retry_hint},
@@ -20,7 +20,8 @@ pub fn of(fleet: Situation<'_>, wait: &Wait) -> String {
         Phase::Replacing => return format!("Batch {} of {}: {wait}", rollout.run.batch, batches(fleet)),
         _ => return format!("Rollout {} is {wait}", rollout.id),
     };
-    let retry = format!("To try again, {}", retry_hint(rollout.id));
+    let retry =
+        format!("To try again, {}", retry_hint(Request::Retry.fresh(rollout.id.to_string(), &fleet.progress.handled)));
     let sequel = match fleet.progress.rollback.as_ref().map(|rollback| (rollback.state, &rollback.run)) {
         Some((RolloutState::InProgress, run)) => {
             return format!("{verdict}. The rollback to {} is {wait}", run.revision);

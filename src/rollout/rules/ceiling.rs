@@ -17,8 +17,8 @@ use crate::{
 /// Rounded down: 125% of 6 is 7 (7.5, down). It is then raised as far as the fleet needs:
 /// - to the size in whole instances: 7 units of instances that weigh 2 take 8;
 /// - to two whole sets, for a strategy that runs both at once;
-/// - where a surge is allowed, to one new instance beside all that the floor keeps: a floor of 6 gives 7. If the old
-///   instances weigh 4 and the new 2, the floor may keep 8, and so gives 10.
+/// - where a surge is allowed, to the floor plus one new instance: 6 + 1 = 7. If old instances weigh 4, a floor of 6
+///   takes two of them, so with new ones that weigh 2 it is 8 + 2 = 10.
 pub fn of(strategy: &Strategy, size: u32, new: Weights, old: Weights) -> u32 {
     let new_set = new.at_most(size);
     let old_set = if strategy.kind.doubles() { new_set.max(old.at_most(size)) } else { 0 };
@@ -56,7 +56,7 @@ pub fn room_after_departures(fleet: Situation<'_>) -> u32 {
     room_beside(fleet, fleet.progress.target(), keeps_room)
 }
 
-/// By how much the fleet will still be over the ceiling then, as it can be after a scale-in.
+/// By how much the fleet will be over the ceiling once the departures under way are over, as after a scale-in.
 pub fn excess_after_departures(fleet: Situation<'_>) -> u32 {
     fleet.units(keeps_room).saturating_sub(ceiling(fleet))
 }

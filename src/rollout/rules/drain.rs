@@ -21,11 +21,12 @@ pub fn of(spec: &FleetSpec, instance: &Instance, departure: &Departure) -> Drain
     match instance.admission {
         _ if instance.life == Life::Dead => Drain::Over,
         Admission::Automatic | Admission::Never => Drain::Over,
-        // It was admitted as it started, and has never had traffic. Updated as it is, it would get some at once.
+        // It has never had traffic, so it needs no drain. Before an update its gate is closed all the same, or it
+        // would get traffic as soon as the new container was ready.
         Admission::Admitted if instance.is_untouched() && departure.update.is_none() => Drain::Over,
         Admission::Admitted => Drain::Withdraw,
         Admission::Withdrawn { .. } if instance.serving_since.is_some() => Drain::AwaitPlatform,
-        // A group's load balancer tells when its own drain is over, so there is nothing to add to it.
+        // On EC2 the load balancer does the draining, and the provider has reported that it is over.
         Admission::Withdrawn { .. } if spec.ec2.is_some() => Drain::Over,
         Admission::Withdrawn { since } => Drain::Until(since + spec.strategy.drain_time),
     }

@@ -27,8 +27,9 @@ pub fn share(fleet: Situation<'_>, checkpoint: Checkpoint) -> u32 {
 /// The revision that a group is to launch, also when it scales or heals by itself. `None` while no revision is
 /// stable or being rolled out.
 ///
-/// A group launches one revision at a time, so the oldest launch that is waiting decides. With none, its own launches
-/// are new only where any number may be: not at a checkpoint, and not while an old set carries the traffic.
+/// A group launches one revision at a time, so the oldest launch that is waiting decides. If none is waiting, the
+/// group might launch any number by itself. So it gets the stable revision at a checkpoint, and while an old set
+/// carries the traffic.
 pub fn revision_to_launch(fleet: Situation<'_>) -> Option<&String> {
     let run = fleet.run();
     let old_set_serves = fleet.method().keeps_old_set() && run.phase < Phase::Switching;

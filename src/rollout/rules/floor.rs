@@ -39,19 +39,19 @@ pub fn may_discard(fleet: Situation<'_>, member: &Member<'_>) -> bool {
 
 /// Keeps count while instances are taken out of service, or brought back, one at a time.
 ///
-/// With a floor of 4 and 5 healthy, one healthy instance may go. After that, so may any that cannot serve, and any
-/// that serves but has yet to pass its checks. With 3 healthy, only those that cannot serve may go.
+/// With a floor of 4 and 5 healthy, one healthy instance may go, and any number that are not healthy. With 3 healthy,
+/// only those that cannot serve may go: one that serves but has yet to pass its checks is then needed too.
 pub struct Margin {
     floor: u32,
     healthy: u32,
     /// Ready, and about to be admitted.
-    returning: u32,
+    arriving: u32,
 }
 
 impl Margin {
     pub fn of(fleet: Situation<'_>) -> Self {
-        let returning = fleet.units(|member| member.stays() && !member.is_updating() && member.instance.is_idle());
-        Self { floor: floor(fleet), healthy: fleet.healthy(), returning }
+        let arriving = fleet.units(|member| member.stays() && !member.is_updating() && member.instance.is_idle());
+        Self { floor: floor(fleet), healthy: fleet.healthy(), arriving }
     }
 
     /// Counts the instance as gone, if the floor allows that.
@@ -69,7 +69,7 @@ impl Margin {
         if member.instance.serves() {
             self.healthy < self.floor
         } else {
-            may_admit && member.instance.is_idle() && self.healthy + self.returning < self.floor
+            may_admit && member.instance.is_idle() && self.healthy + self.arriving < self.floor
         }
     }
 
@@ -79,7 +79,7 @@ impl Margin {
             self.healthy += member.instance.units();
         }
         if member.instance.is_idle() {
-            self.returning += member.instance.units();
+            self.arriving += member.instance.units();
         }
     }
 }

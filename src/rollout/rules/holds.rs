@@ -15,7 +15,7 @@ pub struct Hold {
     pub wait: Wait,
 }
 
-/// Each stops what the one before it does, and more.
+/// How much of a run a hold stops, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stops {
     /// The run has yet to get as far as the hold.

@@ -3,7 +3,7 @@
 use super::exposure;
 use crate::{
     api::{Fleet, FleetSpec, Phase, Requests, keys},
-    rollout::{policy::rollback::has_way_back, progress::Progress, wait::retry_hint},
+    rollout::{progress::Progress, wait::retry_hint},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub enum Refused {
     OtherRollout(u64),
     #[error("the rollout has completed; apply the earlier template to go back")]
     Completed,
-    #[error("a rollback has been started already")]
+    #[error("a rollback has been started already; if it was stopped, use undo or apply the earlier template")]
     RollingBack,
     #[error("there is no earlier revision to go back to")]
     NoWayBack,
@@ -38,7 +38,7 @@ pub enum Refused {
     NoSuchCheckpoint(Vec<u32>),
     #[error("the rollout has ended")]
     Ended,
-    #[error("the rollout has no checkpoint ahead")]
+    #[error("the rollout has no such checkpoint ahead")]
     NoCheckpointAhead,
     #[error("the next checkpoint has been promoted already")]
     AlreadyPromoted,
@@ -67,6 +67,11 @@ impl Request {
             Self::Refresh => &mut requests.refresh,
             Self::Promote => &mut requests.promote,
         }
+    }
+
+    /// The operator acts on each value once, and reads 02 as 2. So this is a value that it will take as new.
+    pub fn fresh(self, value: String, handled: &Requests) -> String {
+        if self.value_in(&mut handled.clone()).as_ref() == Some(&value) { format!("0{value}") } else { value }
     }
 
     /// Whether it would apply to the Fleet as it is stored. For a promotion, returns the percent of the checkpoint.
@@ -101,7 +106,14 @@ impl Request {
                 Some(percent.ok_or(Refused::NoSuchCheckpoint(known))?)
             }
         };
-        self.check(progress).map(|()| percent)
+        self.check(progress)?;
+        let ahead = exposure::checkpoints_ahead(spec, progress);
+        match percent {
+            Some(percent) if ahead.iter().all(|checkpoint| checkpoint.percent != percent) => {
+                Err(Refused::NoCheckpointAhead)
+            }
+            _ => Ok(percent),
+        }
     }
 
     fn check(self, progress: &Progress) -> Result<(), Refused> {
@@ -109,7 +121,7 @@ impl Request {
         match (self, rollout.phase) {
             (Self::Abort, Phase::Completed) => Err(Refused::Completed),
             (Self::Abort, Phase::Failed) if progress.rollback.is_some() => Err(Refused::RollingBack),
-            (Self::Abort, Phase::Failed) if !has_way_back(progress) => Err(Refused::NoWayBack),
+            (Self::Abort, Phase::Failed) if progress.stable_revision.is_none() => Err(Refused::NoWayBack),
             (Self::Cancel, _) if !progress.run().is_active() => Err(Refused::NothingInProgress),
             (Self::Retry, phase) if phase != Phase::Failed => Err(Refused::NotFailed),
             (Self::Refresh, Phase::Failed) if !progress.is_stable(&rollout.revision) => {

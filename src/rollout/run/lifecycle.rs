@@ -122,7 +122,9 @@ pub fn fail(planner: &mut Planner<'_>, cause: Cause, message: &str) {
     }
     remember(planner, Outcome::Failed, message);
     planner.emit(EventKind::RolloutFailed, format!("Rollout {id} of revision {revision} failed: {message}"));
-    if cause == Cause::Aborted || (planner.facts().spec.failure.rollback && cause != Cause::Cancelled) {
+    // An abort always ends on the stable revision, even if the rollout was on its way there.
+    let by_policy = planner.facts().spec.failure.rollback && has_way_back(planner.decisions.progress());
+    if cause == Cause::Aborted || (by_policy && cause != Cause::Cancelled) {
         roll_back(planner);
     }
 }
@@ -130,7 +132,7 @@ pub fn fail(planner: &mut Planner<'_>, cause: Cause, message: &str) {
 /// Starts the way back from a rollout that has failed, if there is one.
 pub fn roll_back(planner: &mut Planner<'_>) {
     let progress = planner.decisions.progress();
-    let (Some(stable), true) = (progress.stable_revision.clone(), has_way_back(progress)) else { return };
+    let Some(stable) = progress.stable_revision.clone() else { return };
     let Rollout { id, run: failed, .. } = &progress.rollout;
     let why = failed.message.as_deref().unwrap_or_default();
     let message = format!("Rolling back to revision {stable} because rollout {id} failed: {why}");

@@ -153,3 +153,21 @@ proptest::proptest! {
         bench.wait(60).request(&name, &value).wait(60).says("promote=2/10");
     }
 }
+
+#[test]
+fn aborting_a_paused_way_back_ends_on_the_stable_revision() {
+    let mut bench = Bench::new(json!({"replicas": 2, "strategy": {"checkpoints": [{"percent": 100}]}}));
+    bench.release("v2", GOOD).wait(600).edit(|spec| spec.paused = true).release("v1", GOOD).wait(600);
+    assert_eq!(bench.serving("v2").len(), 2);
+    bench.request("abort", "ID").rolls_back(Cause::Aborted);
+}
+
+#[test]
+fn a_checkpoint_that_has_been_passed_cannot_be_promoted_and_a_hint_names_a_value_that_works() {
+    let checkpoints = json!([{"percent": 25, "delay": "1s"}, {"percent": 50}]);
+    let mut bench = Bench::new(json!({"replicas": 4, "strategy": {"checkpoints": checkpoints}}));
+    bench.release("v2", GOOD).wait(600).request("promote", "ID/25").request("retry", "ID");
+    assert_eq!(bench.events(EventKind::RequestRefused).len(), 2);
+    bench.request("abort", "ID").rolls_back(Cause::Aborted).says("retry=02").request("retry", "0ID");
+    assert_eq!(bench.state(), RolloutState::InProgress);
+}

@@ -46,10 +46,10 @@ async fn each_command_steers_or_says_that_there_is_nothing_to_do() {
     )
     .await;
     for (command, why) in [
-        ("promote", "no rollout"),
-        ("abort", "no rollout"),
-        ("cancel", "no rollout"),
-        ("retry", "no failed"),
+        ("promote", "the rollout has ended"),
+        ("abort", "the rollout has completed"),
+        ("cancel", "neither the rollout nor a rollback is in progress"),
+        ("retry", "has not failed"),
         ("undo", "no earlier"),
         ("logs", "no such logs"),
     ] {

@@ -31,7 +31,7 @@ use super::{
 use crate::{
     api::{self, Duration, Fleet, FleetStatus},
     clock,
-    rollout::{GroupState, Instance, Life, Observation, Sizing, Weights, needs_gate},
+    rollout::{GroupState, Instance, Life, Observation, Sizing, Weights, needs_gate, watches_alarms},
 };
 
 const MOST_LISTED: usize = 200;
@@ -64,7 +64,7 @@ impl Ec2Provider {
         let Inventory { group, size, known, starting, refreshing, activities, refusals, deploy_faults, began } =
             inventory;
         let status = fleet.status();
-        let watched = status.active_run().is_some_and(|run| !run.returning) && !starting;
+        let watched = watches_alarms(fleet) && !starting;
         let alarms = if watched { alarms::read(aws, &fleet.spec.health.alarms).await } else { BTreeMap::new() };
 
         let engaged = starting || borrowed::is_busy(status);
