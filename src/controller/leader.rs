@@ -36,7 +36,7 @@ async fn answer<T>(call: impl Future<Output = kube::Result<T>>) -> Option<T> {
         Ok(Ok(answer)) => return Some(answer),
         Ok(Err(kube::Error::Api(status))) if status.code == 409 => {}
         Ok(Err(kube::Error::Api(status))) => {
-            tracing::warn!(error = status.message, "could not read or write the Lease")
+            tracing::warn!(error = status.message, "could not read or write the Lease");
         }
         Ok(Err(error)) => tracing::warn!(%error, "could not read or write the Lease"),
         Err(_) => tracing::warn!("the API server did not answer about the Lease in time"),

@@ -28,24 +28,24 @@ impl Turns {
 /// One Fleet's place in the queue for a turn, if it has one.
 pub struct Ticket {
     notify: Arc<dyn Fn() + Send + Sync>,
-    place: Option<Waiting>,
+    waiting: Option<Waiting>,
 }
 
 struct Waiting {
     called: Arc<AtomicBool>,
     used: bool,
-    _waiting: AbortOnDropHandle<()>,
+    _task: AbortOnDropHandle<()>,
 }
 
 impl Ticket {
     /// `notify` is called when the turn has come.
     pub fn new(notify: Arc<dyn Fn() + Send + Sync>) -> Self {
-        Self { notify, place: None }
+        Self { notify, waiting: None }
     }
 
     /// Whether it is this Fleet's turn. If not, it joins the queue or keeps its place.
     pub fn take_turn(&mut self, turns: &Turns) -> bool {
-        let place = self.place.get_or_insert_with(|| {
+        let place = self.waiting.get_or_insert_with(|| {
             let called = Arc::<AtomicBool>::default();
             let (turns, call, notify) = (turns.clone(), called.clone(), self.notify.clone());
             let waiting = tokio::spawn(async move {
@@ -54,7 +54,7 @@ impl Ticket {
                 notify();
                 tokio::time::sleep(turns.longest_turn).await;
             });
-            Waiting { called, used: false, _waiting: AbortOnDropHandle::new(waiting) }
+            Waiting { called, used: false, _task: AbortOnDropHandle::new(waiting) }
         });
         place.used = place.called.load(Ordering::Relaxed);
         place.used
@@ -62,17 +62,17 @@ impl Ticket {
 
     #[cfg_attr(not(any(test, feature = "aws")), expect(dead_code, reason = "only reads from AWS are put off"))]
     pub fn is_waiting(&self) -> bool {
-        self.place.is_some()
+        self.waiting.is_some()
     }
 
     /// Ends a turn that has been taken.
     pub fn end_turn(&mut self) {
-        self.place.take_if(|place| place.used);
+        self.waiting.take_if(|place| place.used);
     }
 
     /// For a Fleet that no longer wants a turn.
     pub fn leave(&mut self) {
-        self.place = None;
+        self.waiting = None;
     }
 }
 
