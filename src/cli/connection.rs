@@ -15,7 +15,7 @@ use crate::{
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConnectionError {
-    #[error("no usable kubeconfig: {0}; check --context, or name a file with --kubeconfig or $KUBECONFIG")]
+    #[error("no usable kubeconfig: {0}; check --context, or name one with --kubeconfig or $KUBECONFIG")]
     NoKubeconfig(Box<dyn std::error::Error>),
     #[error("the kubeconfig cannot be used: {0}")]
     BadKubeconfig(Box<kube::Error>),
