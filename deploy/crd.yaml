@@ -210,8 +210,8 @@ spec:
                         <= 1209600'
                   blockedTimeout:
                     description: 'How long a batch may wait for capacity (a quota,
-                      or no node with room), or for protected and standby instances.
-                      Default: PT1H.'
+                      or no node with room), for a call that the API server refuses,
+                      or for protected and standby instances. Default: PT1H.'
                     maxLength: 32
                     type: string
                     x-kubernetes-validations:
@@ -245,6 +245,27 @@ spec:
                         minimum: 1
                         type: integer
                     type: object
+                  patience:
+                    description: 'How long a new instance may wait for something that
+                      can be late, such as its image, a Secret or a volume, before
+                      it counts as failed; health.gracePeriod if that is longer. Also
+                      how long a policy may deny the new template. At most P2D. Default:
+                      PT1M.'
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to P2D, written like PT5M30S
+                        or 5m30s
+                      rule: 'self.matches(''^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$'')
+                        && self.matches(''[DHMShms]$'') && (self.startsWith(''P'')
+                        ? (self.contains(''D'') ? int(self.substring(1, self.indexOf(''D'')))
+                        * 86400 : 0) + (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        >= 0 && (self.startsWith(''P'') ? (self.contains(''D'') ?
+                        int(self.substring(1, self.indexOf(''D''))) * 86400 : 0) +
+                        (self.contains(''T'') ? duration(self.substring(self.indexOf(''T'')
+                        + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds())
+                        <= 172800'
                   rollback:
                     description: 'After a failure, go back to the last revision that
                       COMPLETED. With false, the instances are left as they are. Default:
@@ -514,8 +535,8 @@ spec:
                 type: object
               paused:
                 description: 'While true, the rollout replaces nothing more and does
-                  not complete. Scaling, healing, the circuit breaker and a rollback
-                  go on. Default: false.'
+                  not complete. Scaling and healing go on with the stable revision,
+                  and so do the circuit breaker and a rollback. Default: false.'
                 type: boolean
               pods:
                 description: The instances are Pods. Give this or ec2; the choice
@@ -975,7 +996,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                           fieldRef:
                                             properties:
@@ -1022,7 +1042,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                         type: object
                                     required:
@@ -1038,8 +1057,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                       prefix:
                                         type: string
@@ -1049,8 +1066,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                     type: object
                                   type: array
@@ -1569,6 +1584,9 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - devicePath
+                                  x-kubernetes-list-type: map
                                 volumeMounts:
                                   items:
                                     properties:
@@ -1595,12 +1613,18 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - mountPath
+                                  x-kubernetes-list-type: map
                                 workingDir:
                                   type: string
                               required:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                             x-kubernetes-validations:
                             - message: add at least one container
                               rule: size(self) > 0
@@ -1658,7 +1682,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                           fieldRef:
                                             properties:
@@ -1705,7 +1728,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                         type: object
                                     required:
@@ -1721,8 +1743,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                       prefix:
                                         type: string
@@ -1732,8 +1752,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                     type: object
                                   type: array
@@ -2329,8 +2347,6 @@ spec:
                               properties:
                                 name:
                                   type: string
-                              required:
-                              - name
                               type: object
                             type: array
                           initContainers:
@@ -2363,7 +2379,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                           fieldRef:
                                             properties:
@@ -2410,7 +2425,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                         type: object
                                     required:
@@ -2426,8 +2440,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                       prefix:
                                         type: string
@@ -2437,8 +2449,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                     type: object
                                   type: array
@@ -2957,6 +2967,9 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - devicePath
+                                  x-kubernetes-list-type: map
                                 volumeMounts:
                                   items:
                                     properties:
@@ -2983,12 +2996,18 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - mountPath
+                                  x-kubernetes-list-type: map
                                 workingDir:
                                   type: string
                               required:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                           nodeName:
                             type: string
                           nodeSelector:
@@ -3035,6 +3054,9 @@ spec:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                           resources:
                             properties:
                               claims:
@@ -3076,6 +3098,9 @@ spec:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                           schedulingGroup:
                             properties:
                               podGroupName:
@@ -3237,6 +3262,10 @@ spec:
                               - whenUnsatisfiable
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - topologyKey
+                            - whenUnsatisfiable
+                            x-kubernetes-list-type: map
                           volumes:
                             items:
                               properties:
@@ -3300,8 +3329,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     user:
                                       type: string
@@ -3318,8 +3345,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     volumeID:
                                       type: string
@@ -3356,8 +3381,6 @@ spec:
                                       type: string
                                     optional:
                                       type: boolean
-                                  required:
-                                  - name
                                   type: object
                                 csi:
                                   properties:
@@ -3369,8 +3392,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     readOnly:
                                       type: boolean
@@ -3633,8 +3654,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                   required:
                                   - driver
@@ -3726,8 +3745,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     targetPortal:
                                       type: string
@@ -3853,8 +3870,6 @@ spec:
                                                 type: string
                                               optional:
                                                 type: boolean
-                                            required:
-                                            - name
                                             type: object
                                           downwardAPI:
                                             properties:
@@ -3944,8 +3959,6 @@ spec:
                                                 type: string
                                               optional:
                                                 type: boolean
-                                            required:
-                                            - name
                                             type: object
                                           serviceAccountToken:
                                             properties:
@@ -4003,8 +4016,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     user:
                                       type: string
@@ -4026,8 +4037,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     sslEnabled:
                                       type: boolean
@@ -4085,8 +4094,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     volumeName:
                                       type: string
@@ -4110,6 +4117,9 @@ spec:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                         required:
                         - containers
                         type: object
@@ -4311,13 +4321,15 @@ spec:
                       it to be healthy and goes on. InPlace changes the images of
                       a batch where it stands. Immutable proves one new instance,
                       then a whole new set, beside the old. BlueGreen proves a whole
-                      new set out of service, then switches traffic to it. Changing
-                      this in mid-rollout starts the rollout again.
+                      new set out of service, then switches traffic to it. Recreate
+                      stops every old instance before it starts a new one, with downtime.
+                      Changing this in mid-rollout starts the rollout again.
                     enum:
                     - Rolling
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                 type: object
                 x-kubernetes-validations:
@@ -4327,6 +4339,11 @@ spec:
                   rule: '!(has(self.type) && self.type in [''Immutable'', ''BlueGreen'']
                     && has(self.maxTotal) && self.maxTotal == string(self.maxTotal)
                     && self.maxTotal.matches(''^1[0-9][0-9]%$''))'
+                - message: 'Recreate replaces every instance at once: remove minHealthy,
+                    maxBatchSize and checkpoints'
+                  rule: '!(has(self.type) && self.type == ''Recreate'' && (has(self.minHealthy)
+                    || has(self.maxBatchSize) || (has(self.checkpoints) && size(self.checkpoints)
+                    > 0)))'
             type: object
             x-kubernetes-validations:
             - fieldPath: .strategy.maxTotal
@@ -4355,7 +4372,8 @@ spec:
             properties:
               conditions:
                 description: 'Ready, Reconciling and Stalled as kstatus defines them,
-                  and Available: whether the fleet serves.'
+                  Available: whether the fleet serves, and Degraded while one of the
+                  operator''s calls keeps failing.'
                 items:
                   properties:
                     lastTransitionTime:
@@ -4377,7 +4395,7 @@ spec:
                       description: True or False.
                       type: string
                     type:
-                      description: Ready, Reconciling, Stalled or Available.
+                      description: Ready, Reconciling, Stalled, Available or Degraded.
                       type: string
                   required:
                   - lastTransitionTime
@@ -4677,6 +4695,12 @@ spec:
                   until the operator has seen the Fleet.
                 format: int64
                 type: integer
+              overdue:
+                description: Up to ten instances that should have stopped by now,
+                  as on a dead node. Only Recreate waits for them.
+                items:
+                  type: string
+                type: array
               podsVersion:
                 description: How recent a view of the Pods this status was made from.
                   No operator acts on an older one.
@@ -4835,6 +4859,7 @@ spec:
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                   unproven:
                     description: 'The exceptions to provenBelow, in order: they were
@@ -4997,6 +5022,7 @@ spec:
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                   returning:
                     description: The fleet is going back to its stable revision, so
@@ -5016,6 +5042,7 @@ spec:
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                   unproven:
                     description: 'The exceptions to provenBelow, in order: they were
@@ -5079,12 +5106,17 @@ spec:
                   - rollout
                   type: object
                 type: array
+              scaleReplicas:
+                description: 'For autoscalers: replicas, without those that a rollout
+                  runs beyond the fleet''s size.'
+                minimum: 0
+                type: integer
               selector:
-                description: The label selector of the fleet's Pods, for autoscalers.
+                description: 'For autoscalers: the label selector of those Pods.'
                 type: string
               stableRevision:
-                description: The last revision that COMPLETED. A rollback goes back
-                  to it.
+                description: The last revision that COMPLETED with an instance that
+                  passed. A rollback goes back to it.
                 type: string
               unsent:
                 description: Notifications that have yet to reach every receiver.
@@ -5140,5 +5172,5 @@ spec:
       scale:
         labelSelectorPath: .status.selector
         specReplicasPath: .spec.replicas
-        statusReplicasPath: .status.replicas
+        statusReplicasPath: .status.scaleReplicas
       status: {}

@@ -29,7 +29,11 @@ rules:
   - {apiGroups: [""], resources: [secrets], verbs: [create, delete]}
   - {apiGroups: [""], resources: [events], verbs: [list]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
-  - {apiGroups: [apps], resources: [controllerrevisions], verbs: [get, list, create, patch, delete]}
+  - {apiGroups: [apps], resources: [controllerrevisions], verbs: [get, list, watch, create, update, patch, delete]}
+  # To tell whether a Pod has been relabelled out of its Service.
+  - {apiGroups: [""], resources: [services], verbs: [list]}
+  # For their zones, which Pods have no label for before Kubernetes 1.35.
+  - {apiGroups: [""], resources: [nodes], verbs: [get]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

@@ -25,6 +25,9 @@ fn tidy(node: &mut Value) {
     // With no `nullable`, the API server drops a null as if the field were absent.
     node.remove("default");
     node.remove("nullable");
+    if node.get("required").and_then(Value::as_array).is_some_and(Vec::is_empty) {
+        node.remove("required");
+    }
     if let Some(Value::Array(choices)) = node.get_mut("enum") {
         choices.retain(|choice| !choice.is_null());
     }

@@ -10,11 +10,15 @@ use super::Duration;
 pub struct FailurePolicy {
     /// How long a batch has to become healthy. Waiting for capacity or for room does not count. Default: PT30M.
     pub batch_timeout: Duration,
-    /// How long a batch may wait for capacity (a quota, or no node with room), or for protected and standby
-    /// instances. Default: PT1H.
+    /// How long a batch may wait for capacity (a quota, or no node with room), for a call that the API server
+    /// refuses, or for protected and standby instances. Default: PT1H.
     pub blocked_timeout: Duration,
     /// How long a rollout may take in all. Pauses, checkpoints and baking do not count. At most P14D, the default.
     pub rollout_timeout: Duration,
+    /// How long a new instance may wait for something that can be late, such as its image, a Secret or a volume,
+    /// before it counts as failed; health.gracePeriod if that is longer. Also how long a policy may deny the new
+    /// template. At most P2D. Default: PT1M.
+    pub patience: Duration,
     /// Fails a rollout early when its new instances keep failing.
     pub circuit_breaker: CircuitBreaker,
     /// After a failure, go back to the last revision that COMPLETED. With false, the instances are left as they
@@ -28,6 +32,7 @@ impl Default for FailurePolicy {
             batch_timeout: Duration::minutes(30),
             blocked_timeout: Duration::hours(1),
             rollout_timeout: Duration::hours(14 * 24),
+            patience: Duration::minutes(1),
             circuit_breaker: CircuitBreaker::default(),
             rollback: true,
         }

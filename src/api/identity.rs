@@ -11,6 +11,12 @@ use super::{Fleet, FleetStatus, Requests, keys};
 const ALPHABET: &[u8; 27] = b"bcdfghjklmnpqrstvwxz2456789";
 const SUFFIX_LENGTH: u32 = 5;
 
+/// The uid of the object's controller.
+pub fn controller_of(metadata: &ObjectMeta) -> Option<&str> {
+    let mut owners = metadata.owner_references.iter().flatten();
+    owners.find(|owner| owner.controller == Some(true)).map(|owner| owner.uid.as_str())
+}
+
 impl Fleet {
     pub fn name_text(&self) -> &str {
         self.metadata.name.as_deref().unwrap_or_default()
@@ -38,15 +44,11 @@ impl Fleet {
     }
 
     pub fn owns(&self, child: &ObjectMeta) -> bool {
-        child
-            .owner_references
-            .iter()
-            .flatten()
-            .any(|owner| owner.controller == Some(true) && owner.uid == self.uid_text())
+        controller_of(child) == Some(self.uid_text())
     }
 
     /// At most 63 characters, and different for each number. The uid goes into it, so that a Fleet made again under
-    /// its name does not meet the objects of the last one. Stored objects are found by this name: it cannot change.
+    /// its name does not meet the objects of the last one. A launch is repeated under this name: it cannot change.
     pub fn child_name(&self, middle: &str, number: u64) -> String {
         let salt = Sha256::digest(self.uid_text())[..4].iter().fold(0, |salt, byte| salt << 8 | u64::from(*byte));
         let names = 27_u64.pow(SUFFIX_LENGTH);

@@ -6,7 +6,8 @@ pub const FLEET: &str = "fleetroll.dev/fleet";
 pub const REVISION: &str = "fleetroll.dev/revision";
 /// Pod readiness gate: how the operator admits and withdraws a Pod.
 pub const IN_SERVICE: &str = "fleetroll.dev/in-service";
-/// Pod annotation, written by the operator: the serial that the Pod was launched with.
+/// Pod annotation, written by the operator: the serial that the Pod was launched with. It is a label too, except on
+/// Pods of storage format 1.
 pub const SERIAL: &str = "fleetroll.dev/serial";
 /// Pod annotation, written by the operator: the record of the last update in place.
 pub const UPDATE: &str = "fleetroll.dev/update";
@@ -16,6 +17,9 @@ pub const SIGNAL: &str = "fleetroll.dev/signal";
 pub const PROTECTED: &str = "fleetroll.dev/protected";
 /// Pod annotation: `true` sets the instance aside, out of service.
 pub const STANDBY: &str = "fleetroll.dev/standby";
+
+/// ControllerRevision annotation: a number that is highest on the stable revision.
+pub const COMPLETED: &str = "fleetroll.dev/completed";
 
 /// Fleet finalizer: the Fleet has borrowed settings from an Auto Scaling group.
 pub const GIVE_BACK: &str = "fleetroll.dev/give-back";

@@ -30,6 +30,7 @@ pub use ec2::{Borrowed, Ec2, Ec2Status, InstanceSummary};
 pub use ec2::{Deploy, Expected, InstanceType, LaunchTemplate};
 pub use failure::FailurePolicy;
 pub use health::{Alarm, Gate, Health, HttpProbe, Metric, PrometheusAlarm};
+pub use identity::controller_of;
 pub use revision::revision_of;
 pub use run::{Activity, Cause, Clock, Phase, Rollback, Rollout, Run};
 pub use spec::{Defaults, Fleet, FleetSpec};

@@ -55,6 +55,7 @@ fn durations() -> Vec<Rule> {
         ("spec.health.warmup", "PT0S", "P2D"),
         ("spec.health.interval", "PT1S", "PT1H"),
         ("spec.ec2.deploy.timeout", "PT1S", "PT1H"),
+        ("spec.failure.patience", "PT0S", "P2D"),
         ("spec.failure.batchTimeout", "PT1S", "P14D"),
         ("spec.failure.blockedTimeout", "PT1S", "P14D"),
         ("spec.failure.rolloutTimeout", "PT1S", "P14D"),
@@ -133,6 +134,12 @@ fn relations() -> Vec<Rule> {
                 &format!("!({DOUBLES} && has(self.maxTotal) && {low_percent})"),
                 &format!("{needs_double} 200%"),
             ),
+        ),
+        rule(
+            "spec.strategy",
+            "!(has(self.type) && self.type == 'Recreate' \
+             && (has(self.minHealthy) || has(self.maxBatchSize) || (has(self.checkpoints) && size(self.checkpoints) > 0)))",
+            "Recreate replaces every instance at once: remove minHealthy, maxBatchSize and checkpoints",
         ),
         rule(
             "spec.strategy.checkpoints",

@@ -20,7 +20,7 @@ use super::{Amount, Duration, Ec2, FailurePolicy, FleetStatus, Health, Strategy}
     doc = "A Fleet is a group of instances that fleetroll keeps running and replaces batch by batch. An old instance leaves only when its replacement serves, and stops only when traffic has left it.",
     scale(
         spec_replicas_path = ".spec.replicas",
-        status_replicas_path = ".status.replicas",
+        status_replicas_path = ".status.scaleReplicas",
         label_selector_path = ".status.selector"
     ),
     printcolumn(name = "State", type_ = "string", json_path = ".status.rolloutState"),
@@ -54,8 +54,8 @@ pub struct FleetSpec {
     /// When a rollout has failed, and what happens then.
     #[serde(default)]
     pub failure: FailurePolicy,
-    /// While true, the rollout replaces nothing more and does not complete. Scaling, healing, the circuit breaker
-    /// and a rollback go on. Default: false.
+    /// While true, the rollout replaces nothing more and does not complete. Scaling and healing go on with the stable
+    /// revision, and so do the circuit breaker and a rollback. Default: false.
     #[serde(default)]
     pub paused: bool,
     /// How many past templates to keep, beside those in use. Default: 10.

@@ -20,7 +20,7 @@ pub struct FleetStatus {
     pub rollout_state_reason: String,
     /// The revision that spec asks for: a hash of the template.
     pub revision: String,
-    /// The last revision that COMPLETED. A rollback goes back to it.
+    /// The last revision that COMPLETED with an instance that passed. A rollback goes back to it.
     pub stable_revision: Option<String>,
     /// How many instances should serve.
     pub desired_replicas: u32,
@@ -30,7 +30,9 @@ pub struct FleetStatus {
     pub updated_replicas: u32,
     /// How many of those serve and have passed the health gate.
     pub healthy_replicas: u32,
-    /// The label selector of the fleet's Pods, for autoscalers.
+    /// For autoscalers: replicas, without those that a rollout runs beyond the fleet's size.
+    pub scale_replicas: u32,
+    /// For autoscalers: the label selector of those Pods.
     pub selector: String,
     /// The present rollout, or the last.
     pub rollout: Option<Rollout>,
@@ -46,6 +48,9 @@ pub struct FleetStatus {
     /// Instances that the operator has decided to withdraw and drain, and then to terminate or update.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub leaving: Vec<Departure>,
+    /// Up to ten instances that should have stopped by now, as on a dead node. Only Recreate waits for them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub overdue: Vec<String>,
     /// The value of each request annotation that the operator last acted on, or refused.
     pub handled: Requests,
     /// The logs kept from failed Immutable rollouts.
@@ -60,7 +65,8 @@ pub struct FleetStatus {
     pub notices: u64,
     /// The last ten rollouts that ended, newest first.
     pub history: Vec<Record>,
-    /// Ready, Reconciling and Stalled as kstatus defines them, and Available: whether the fleet serves.
+    /// Ready, Reconciling and Stalled as kstatus defines them, Available: whether the fleet serves, and
+    /// Degraded while one of the operator's calls keeps failing.
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
 }
@@ -205,7 +211,7 @@ impl fmt::Display for Outcome {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Condition {
-    /// Ready, Reconciling, Stalled or Available.
+    /// Ready, Reconciling, Stalled, Available or Degraded.
     #[serde(rename = "type")]
     pub kind: String,
     /// True or False.

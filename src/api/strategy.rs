@@ -10,8 +10,8 @@ use super::{Amount, Duration};
 pub struct Strategy {
     /// Rolling (the default) replaces a batch, waits for it to be healthy and goes on. InPlace changes the images
     /// of a batch where it stands. Immutable proves one new instance, then a whole new set, beside the old.
-    /// BlueGreen proves a whole new set out of service, then switches traffic to it. Changing this in mid-rollout
-    /// starts the rollout again.
+    /// BlueGreen proves a whole new set out of service, then switches traffic to it. Recreate stops every old
+    /// instance before it starts a new one, with downtime. Changing this in mid-rollout starts the rollout again.
     #[serde(rename = "type")]
     pub kind: StrategyType,
     /// The floor: no healthy instance is taken out of service if fewer than this would be left. A count, or a
@@ -88,6 +88,7 @@ pub enum StrategyType {
     InPlace,
     Immutable,
     BlueGreen,
+    Recreate,
 }
 
 impl StrategyType {

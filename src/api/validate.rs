@@ -106,6 +106,15 @@ impl Walk {
         if let Some(message) = wrong_type(schema, value).or_else(|| out_of_range(schema, value)) {
             self.refuse(message);
         } else if let Value::Array(items) = value {
+            if let Some(keys) = schema["x-kubernetes-list-map-keys"].as_array() {
+                let key = |item: &Value| {
+                    keys.iter().filter_map(|key| item[key.as_str()?].as_str()).collect::<Vec<_>>().join(", ")
+                };
+                let mut seen = std::collections::HashSet::new();
+                if let Some(twice) = items.iter().map(key).find(|key| !key.is_empty() && !seen.insert(key.clone())) {
+                    self.refuse(format!("{twice:?} is in the list twice; remove one"));
+                }
+            }
             for (index, item) in items.iter_mut().enumerate() {
                 self.visit(&schema["items"], item, PathStep::Index(index));
             }

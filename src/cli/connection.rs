@@ -6,6 +6,7 @@ use kube::{
     Api, Client, Config,
     config::{KubeConfigOptions, Kubeconfig},
 };
+use reqwest::header::{HeaderValue, USER_AGENT};
 
 use crate::{
     api::Fleet,
@@ -94,6 +95,8 @@ impl Connection {
         let mut config = self.config().await.map_err(ConnectionError::NoKubeconfig)?;
         // kube would repeat any call for minutes, on a view that has grown old meanwhile.
         config.default_retry = false;
+        let agent = HeaderValue::from_static(concat!("fleetroll/", env!("CARGO_PKG_VERSION")));
+        config.headers.push((USER_AGENT, agent));
         Client::try_from(config).map_err(|error| ConnectionError::BadKubeconfig(Box::new(error)))
     }
 

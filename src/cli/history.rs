@@ -8,7 +8,7 @@ use super::{
     output::{self, Output, span, table},
 };
 use crate::{
-    api::{Fleet, Outcome, Record, RolloutState},
+    api::{Fleet, Outcome, Record},
     kube::revisions,
 };
 
@@ -64,7 +64,7 @@ pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
             "the operator has yet to see the latest spec of {name}; try again, or name a revision with --to"
         )));
     }
-    let stable = status.stable_revision.as_ref().filter(|_| status.rollout_state != Some(RolloutState::Completed));
+    let stable = status.stable_revision.as_ref().filter(|_| status.stable_revision.as_ref() != Some(&status.revision));
     let completed =
         status.history.iter().filter(|record| record.outcome == Outcome::Completed).map(|record| &record.revision);
     let Some(wanted) =
@@ -98,10 +98,13 @@ pub async fn undo(args: &Undo, connection: &Connection) -> Result<(), Failure> {
         {"op": "replace", "path": format!("/spec/{field}"), "value": value},
     ]);
     let patch = Patch::<()>::Json(serde_json::from_value(steps).map_err(Failure::Patch)?);
-    session
+    let written = session
         .kubernetes
         .call("patch", "fleets", session.api::<Fleet>().patch(name, &PatchParams::default(), &patch))
         .await?;
+    if let Err(error) = crate::kube::fleets::disclaim(&session.kubernetes, written).await {
+        eprintln!("fleetroll: the next server-side apply may need --force-conflicts: {error}");
+    }
     output::text(&format!(
         "{name} is going back to revision {wanted}. If Git holds this Fleet, revert it there too.{}\n",
         super::steer::pause_note(&fleet)

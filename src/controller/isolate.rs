@@ -7,6 +7,7 @@ use futures::FutureExt;
 use crate::{backoff::Backoff, provider::PlatformError};
 
 pub const FIRST_RETRY: Duration = Duration::from_millis(50);
+const LONGEST_RETRY: Duration = Duration::from_secs(8);
 const AFTER_PANIC: Duration = Duration::from_secs(30);
 
 /// Runs a pass so that nothing in it can reach another Fleet. Returns how it ended, and when to make the next.
@@ -24,7 +25,7 @@ pub async fn isolate(
             ("conflict", Some(backoff.next_delay()))
         }
         Ok(Err(error)) => {
-            let delay = backoff.next_delay();
+            let delay = backoff.next_delay().min(LONGEST_RETRY);
             tracing::warn!(%error, retry_in = ?delay, "the pass failed");
             ("error", Some(delay))
         }

@@ -93,7 +93,10 @@ pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -
     let sources = Arc::new(Sources::new(options.config.prometheus.clone())?);
     let notifiers = Notifier::all(&options.config.notifications, &metrics)?;
     let Some(checked) = stop.run_until_cancelled(preflight::check(&kubernetes, &options)).await else { return Ok(()) };
-    checked?;
+    let closed = checked?;
+    for namespace in &closed {
+        tracing::warn!(namespace, "the operator has no rights in this namespace, which may be gone; it keeps trying");
+    }
     let host = std::env::var("HOSTNAME").unwrap_or_else(|_| "fleetroll".into());
     let identity = format!("{host:.64}_{:08x}", fastrand::u32(..));
     let regions = Arc::new(Regions::new(kubernetes.clone(), metrics.clone()));
@@ -108,7 +111,7 @@ pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -
     });
 
     let Some((namespace, name)) = &options.lease else {
-        work(&operator, &options, ready(()), &stop).await;
+        work(&operator, &options, &closed, ready(()), &stop).await;
         return Ok(());
     };
     let mut lease = Lease::new(client, namespace, name, &operator);
@@ -123,7 +126,7 @@ pub async fn run(client: Client, options: RunOptions, stop: CancellationToken) -
     tokio::select! {
         // Exiting is the one way to be sure that nothing of the old term goes on.
         () = lead => return Err(OperatorError::LostLease(format!("{namespace}/{name}"))),
-        () = work(&operator, &options, acquired.cancelled(), &stop) => {}
+        () = work(&operator, &options, &closed, acquired.cancelled(), &stop) => {}
     }
     lease.release().await;
     Ok(())
@@ -142,17 +145,20 @@ async fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
 async fn work(
     operator: &Arc<Operator>,
     options: &RunOptions,
+    closed: &[String],
     elected: impl Future<Output = ()>,
     stop: &CancellationToken,
 ) {
     let namespaces: Vec<_> =
         if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().cloned().map(Some).collect() };
     let (scopes, running): (Vec<_>, Vec<_>) = namespaces
-        .into_iter()
-        .map(|namespace| Scope::start(operator.clone(), namespace, options.selector.as_deref(), stop.clone()))
+        .iter()
+        .map(|namespace| Scope::start(operator.clone(), namespace.clone(), options.selector.as_deref(), stop.clone()))
         .unzip();
     let synced = async {
-        join_all(scopes.iter().map(|scope| scope.synced())).await;
+        let is_open = |namespace: &Option<String>| namespace.as_ref().is_none_or(|name| !closed.contains(name));
+        let open = scopes.iter().zip(&namespaces).filter(|(_, namespace)| is_open(namespace));
+        join_all(open.map(|(scope, _)| scope.synced())).await;
         operator.metrics.ready.set(1);
     };
     let leading = async {

@@ -34,6 +34,7 @@ const PERMISSIONS: [Permission; 10] = [
 ];
 const FOR_THE_LEASE: Permission = ("coordination.k8s.io", "leases", &["get", "create", "update"]);
 
+const WAIT_FOR_CRD: Duration = Duration::from_secs(15);
 const RETRIES: usize = 4;
 const FIRST_RETRY: Duration = Duration::from_millis(200);
 
@@ -52,31 +53,58 @@ pub enum PreflightError {
     Unreachable(Error),
 }
 
-pub async fn check(kubernetes: &Kubernetes, options: &RunOptions) -> Result<(), PreflightError> {
+/// Returns the watched namespaces in which the operator may do nothing at all, as when one has been deleted. They
+/// stop it only if there is no other.
+pub async fn check(kubernetes: &Kubernetes, options: &RunOptions) -> Result<Vec<String>, PreflightError> {
     let namespaces: Vec<_> =
         if options.namespaces.is_empty() { vec![None] } else { options.namespaces.iter().map(Some).collect() };
-    let mut asked: Vec<_> =
-        namespaces.iter().flat_map(|namespace| PERMISSIONS.map(|permission| (permission, *namespace, None))).collect();
-    asked.extend(options.lease.as_ref().map(|(namespace, name)| (FOR_THE_LEASE, Some(namespace), Some(name))));
-    let reviews = asked.into_iter().flat_map(|((group, resource, verbs), namespace, name)| {
-        verbs
-            .iter()
-            .map(move |verb| lacks(kubernetes, verb, (group, resource), namespace, name.filter(|_| *verb != "create")))
-    });
-    let missing: Vec<_> =
-        try_join_all(reviews).await.map_err(PreflightError::Unreachable)?.into_iter().flatten().collect();
+    let (mut missing, mut closed, mut open) = (Vec::new(), Vec::new(), Vec::new());
+    for namespace in namespaces {
+        let lacking = lacks_in(kubernetes, &PERMISSIONS, namespace, None).await?;
+        let everything: usize = PERMISSIONS.iter().map(|(_, _, verbs)| verbs.len()).sum();
+        match namespace {
+            Some(namespace) if lacking.len() == everything => closed.push((namespace.clone(), lacking)),
+            _ => {
+                missing.extend(lacking);
+                open.push(namespace);
+            }
+        }
+    }
+    if open.is_empty() {
+        missing.extend(closed.drain(..).flat_map(|(_, lacking)| lacking));
+    }
+    if let Some((namespace, name)) = &options.lease {
+        missing.extend(lacks_in(kubernetes, &[FOR_THE_LEASE], Some(namespace), Some(name)).await?);
+    }
     if !missing.is_empty() {
         return Err(PreflightError::NotAllowed(missing));
     }
 
-    let fleets: Api<Fleet> = kubernetes.api(namespaces[0].map(String::as_str));
+    let fleets: Api<Fleet> = kubernetes.api(open[0].map(String::as_str));
     let params = ListParams { label_selector: options.selector.clone(), limit: Some(1), ..ListParams::default() };
-    match insist(|| kubernetes.call("list", "fleets", fleets.list_metadata(&params))).await {
-        Ok(_) => Ok(()),
+    let list = || insist(|| kubernetes.call("list", "fleets", fleets.list_metadata(&params)));
+    // A CRD that has only just been applied is not served yet.
+    let patience = backoff::policy(FIRST_RETRY).with_total_delay(Some(WAIT_FOR_CRD));
+    match list.retry(patience).when(|error| error.code() == Some(404)).await {
+        Ok(_) => Ok(closed.into_iter().map(|(namespace, _)| namespace).collect()),
         Err(error) if error.code() == Some(404) => Err(PreflightError::NoCrd),
         Err(error) if error.code() == Some(400) => Err(PreflightError::BadSelector(error)),
         Err(error) => Err(PreflightError::Unreachable(error)),
     }
+}
+
+async fn lacks_in(
+    kubernetes: &Kubernetes,
+    permissions: &[Permission],
+    namespace: Option<&String>,
+    name: Option<&String>,
+) -> Result<Vec<String>, PreflightError> {
+    let reviews = permissions.iter().flat_map(|(group, resource, verbs)| {
+        verbs
+            .iter()
+            .map(move |verb| lacks(kubernetes, verb, (group, resource), namespace, name.filter(|_| *verb != "create")))
+    });
+    Ok(try_join_all(reviews).await.map_err(PreflightError::Unreachable)?.into_iter().flatten().collect())
 }
 
 /// One lost reply or busy moment is no reason to exit.

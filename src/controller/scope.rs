@@ -10,7 +10,10 @@ use std::{
     time::Instant,
 };
 
-use futures::{StreamExt, TryStreamExt, future::ready};
+use futures::{
+    StreamExt, TryStreamExt,
+    future::{join, ready},
+};
 use kube::{
     Api, Resource, ResourceExt,
     runtime::{
@@ -36,8 +39,8 @@ use crate::{
     api,
     backoff::Backoff,
     health::Monitor,
-    kube::Ticket,
-    provider::{ec2::Ec2Provider, pods},
+    kube::{Ticket, revisions::RevisionIndex},
+    provider::{ec2::Ec2Provider, pods, troubles::Troubles},
 };
 
 const MOST_PASSES: u16 = 128;
@@ -46,6 +49,7 @@ pub struct Scope {
     operator: Arc<Operator>,
     fleets: Store<Guarded>,
     pods: Arc<pods::Cache>,
+    revisions: Arc<RevisionIndex>,
     queue: Arc<Queue>,
     leading: AtomicBool,
     /// A pass takes its Fleet's entry out while it runs, so a pass that panics leaves nothing half changed.
@@ -73,6 +77,7 @@ impl Scope {
             operator,
             fleets,
             pods: Arc::new(pods::Cache::new()),
+            revisions: Arc::new(RevisionIndex::new()),
             queue: Arc::new(queue),
             leading: AtomicBool::new(false),
             memories: Mutex::default(),
@@ -92,8 +97,8 @@ impl Scope {
             .graceful_shutdown_on(stop.clone().cancelled_owned());
         let own = scope.clone();
         let work = async move {
-            let _pods = AbortOnDropHandle::new(tokio::spawn(own.clone().follow_pods(namespace)));
-            if stop.run_until_cancelled(own.pods.filled()).await.is_none() {
+            let _children = AbortOnDropHandle::new(tokio::spawn(own.clone().follow_children(namespace)));
+            if stop.run_until_cancelled(join(own.pods.filled(), own.revisions.tried())).await.is_none() {
                 return;
             }
             let results =
@@ -129,7 +134,7 @@ impl Scope {
         }
     }
 
-    async fn follow_pods(self: Arc<Self>, namespace: Option<String>) {
+    async fn follow_children(self: Arc<Self>, namespace: Option<String>) {
         let changed = |namespace: &str, name: &str| {
             let fleet = ObjectRef::new(name).within(namespace);
             // The Fleet may be gone or another operator's. If it is merely yet to be seen, that will bring a pass.
@@ -137,7 +142,9 @@ impl Scope {
                 self.queue.push(fleet);
             }
         };
-        self.pods.follow(&self.operator.kubernetes, namespace.as_deref(), changed).await;
+        let (kubernetes, namespace) = (&self.operator.kubernetes, namespace.as_deref());
+        join(self.pods.follow(kubernetes, namespace, changed), self.revisions.follow(kubernetes, namespace, changed))
+            .await;
     }
 
     /// Returns the Fleet that has changed, if that is what the event says.
@@ -199,13 +206,29 @@ impl Scope {
             (Monitor::new(self.operator.sources.clone(), notify.clone()), Outbox::new(notify.clone()));
         let ticket = Ticket::new(notify);
         let platform = match &fleet.0 {
-            Ok(fleet) if fleet.spec.ec2.is_some() => {
-                Platform::Ec2(Box::new(Ec2Provider::new(kubernetes, self.operator.regions.clone(), ticket)))
-            }
-            _ => Platform::Pods(Box::new(pods::PodProvider::new(kubernetes, self.pods.clone(), ticket))),
+            Ok(fleet) if fleet.spec.ec2.is_some() => Platform::Ec2(Box::new(Ec2Provider::new(
+                kubernetes,
+                self.operator.regions.clone(),
+                self.revisions.clone(),
+                ticket,
+            ))),
+            _ => Platform::Pods(Box::new(pods::PodProvider::new(
+                kubernetes,
+                self.pods.clone(),
+                self.revisions.clone(),
+                ticket,
+            ))),
         };
-        let memory =
-            FleetMemory { monitor, outbox, written: None, written_at: None, recorded: 0, rests_until: Instant::now() };
+        let memory = FleetMemory {
+            monitor,
+            outbox,
+            written: None,
+            written_at: None,
+            recorded: 0,
+            rests_until: Instant::now(),
+            troubles: Troubles::default(),
+            status_failed: false,
+        };
         Box::new(Entry { identity: identity(fleet), backoff: Backoff::new(FIRST_RETRY), platform, memory })
     }
 }

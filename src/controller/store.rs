@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::{Guarded, Operator};
 use crate::{
     api::{Fleet, FleetStatus, clip, keys},
-    kube::Error,
+    kube::{Error, fleets},
 };
 
 /// Returns the Fleet as it now is.
@@ -59,11 +59,10 @@ pub async fn fill_in_replicas(operator: &Operator, fleet: &Fleet, size: u32) -> 
     let patch = Patch::Merge(
         json!({"metadata": {"resourceVersion": fleet.metadata.resource_version}, "spec": {"replicas": size}}),
     );
-    let (api, params) = (
-        operator.kubernetes.api::<Fleet>(fleet.namespace_name()),
-        PatchParams { field_manager: Some("fleetroll".into()), ..PatchParams::default() },
-    );
-    operator.kubernetes.call("patch", "fleets", api.patch(fleet.name_text(), &params, &patch)).await.map(Box::new)
+    let (api, params) = (operator.kubernetes.api::<Fleet>(fleet.namespace_name()), PatchParams::default());
+    let filled = operator.kubernetes.call("patch", "fleets", api.patch(fleet.name_text(), &params, &patch)).await?;
+    // As a Deployment's default does, the size belongs to whoever sets it next.
+    fleets::disclaim(&operator.kubernetes, filled).await.map(Box::new)
 }
 
 /// Says so in status, and leaves the rest of it for when the Fleet can be read again.

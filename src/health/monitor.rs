@@ -9,6 +9,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     probe,
+    prometheus::Answer,
     sources::{QueryError, Sources},
 };
 use crate::{
@@ -166,7 +167,7 @@ impl Setting {
                 readings.into_iter().min_by_key(gravity).unwrap_or(Reading::Pass)
             };
             let mut tally = tally.lock();
-            let news = tally.awaited || reading != Reading::Pass || tally.streak.passes == 0;
+            let news = tally.awaited || reading != Reading::Pass || tally.streak.passes == 0 || tally.streak.unanswered;
             tally.streak.record(reading, clock::now());
             if news {
                 (self.notify)();
@@ -177,7 +178,13 @@ impl Setting {
     async fn grade(&self, metric: &Metric, instance: &Instance) -> Reading {
         let address = instance.address.map(|address| address.to_string()).unwrap_or_default();
         let own = [("instance", instance.id.as_str()), ("address", &address), ("revision", &instance.revision)];
-        let highest = self.query(&metric.source, &metric.query, &own).await.and_then(|values| {
+        // Alarms are few, and do not wait in this queue.
+        let _permit = self.queries.acquire().await;
+        let highest = self.query(&metric.source, &metric.query, &own).await.and_then(|answer| {
+            let values = match answer {
+                Answer::Vector(values) => values,
+                Answer::Scalar(value) => vec![value],
+            };
             values.into_iter().filter(|value| !value.is_nan()).reduce(f64::max).ok_or(QueryError::NoData)
         });
         match highest.map(|value| metric.level(value)) {
@@ -193,8 +200,9 @@ impl Setting {
             ticks.tick().await;
             let at = clock::now();
             let reading = match self.query(&alarm.source, &alarm.query, &[("revision", &self.revision)]).await {
-                Ok(series) if series.is_empty() => Reading::Pass,
-                Ok(_) => Reading::Fail(String::new()),
+                Ok(Answer::Vector(series)) if series.is_empty() => Reading::Pass,
+                Ok(Answer::Vector(_)) => Reading::Fail(String::new()),
+                Ok(Answer::Scalar(_)) => Reading::Unknown(QueryError::Scalar.to_string()),
                 Err(why) => Reading::Unknown(why.to_string()),
             };
             let fires = matches!(reading, Reading::Fail(_));
@@ -207,9 +215,8 @@ impl Setting {
         }
     }
 
-    async fn query(&self, source: &str, query: &str, own: &[(&str, &str)]) -> Result<Vec<f64>, QueryError> {
+    async fn query(&self, source: &str, query: &str, own: &[(&str, &str)]) -> Result<Answer, QueryError> {
         let values = [own, &[("fleet", &self.fleet), ("namespace", &self.namespace)]].concat();
-        let _permit = self.queries.acquire().await;
         self.sources.query(source, query, &values).await
     }
 }

@@ -21,6 +21,13 @@ pub struct Server {
     timeout: Option<Duration>,
 }
 
+#[derive(Debug, PartialEq)]
+pub enum Answer {
+    /// The value of each series.
+    Vector(Vec<f64>),
+    Scalar(f64),
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum PrometheusError {
     #[error("its bearerTokenFile cannot be read: {0}")]
@@ -32,6 +39,10 @@ pub enum PrometheusError {
     /// In the server's own words.
     #[error("{0}")]
     Refused(String),
+    #[error("it answered only in part: {0}")]
+    Partial(String),
+    #[error("it answered {0}")]
+    Status(StatusCode),
     #[error("the query gives a {0}; it must give an instant vector")]
     NotVector(String),
     #[error("the answer ({0}) is not from the Prometheus API")]
@@ -44,8 +55,7 @@ impl Server {
         super::http_client(&self.url, Client::builder().redirect(redirect::Policy::none()).timeout(timeout.to_std()))
     }
 
-    /// The value of each series in the answer.
-    pub async fn query(&self, client: &Client, query: &str) -> Result<Vec<f64>, PrometheusError> {
+    pub async fn query(&self, client: &Client, query: &str) -> Result<Answer, PrometheusError> {
         let mut request =
             client.post(format!("{}/api/v1/query", self.url.trim_end_matches('/'))).form(&[("query", query)]);
         if let Some(file) = &self.bearer_token_file {
@@ -60,18 +70,54 @@ impl Server {
                 return Err(PrometheusError::TooLarge);
             }
         }
-        let answer: Value = serde_json::from_slice(&body).unwrap_or_default();
-        let (data, number) = (&answer["data"], |sample: &Value| {
-            sample[1].as_str().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN)
-        });
-        match (answer["error"].as_str(), data["resultType"].as_str()) {
-            (Some(error), _) => Err(PrometheusError::Refused(error.into())),
-            (_, Some("vector")) => {
-                Ok(data["result"].as_array().into_iter().flatten().map(|series| number(&series["value"])).collect())
-            }
-            (_, Some("scalar")) => Ok(vec![number(&data["result"])]),
-            (_, Some(other)) => Err(PrometheusError::NotVector(other.into())),
-            (None, None) => Err(PrometheusError::OtherServer(reply.status())),
+        read(reply.status(), &serde_json::from_slice(&body).unwrap_or_default())
+    }
+}
+
+fn read(status: StatusCode, answer: &Value) -> Result<Answer, PrometheusError> {
+    if let Some(error) = answer["error"].as_str() {
+        return Err(PrometheusError::Refused(error.into()));
+    }
+    let Some(kind) = answer["data"]["resultType"].as_str() else { return Err(PrometheusError::OtherServer(status)) };
+    if !status.is_success() {
+        return Err(PrometheusError::Status(status));
+    }
+    // Thanos and Mimir warn when a store is down. Prometheus 2 puts its mere hints on a query in the same list.
+    let mut warnings = answer["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let warning = warnings.find(|warning| !warning.starts_with("PromQL info"));
+    if let Some(warning) = warning.or((answer["isPartial"] == true).then_some("a storage node did not answer")) {
+        return Err(PrometheusError::Partial(warning.into()));
+    }
+    let result = &answer["data"]["result"];
+    let number = |sample: &Value| sample[1].as_str().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN);
+    match kind {
+        "vector" => {
+            Ok(Answer::Vector(result.as_array().into_iter().flatten().map(|series| number(&series["value"])).collect()))
+        }
+        "scalar" => Ok(Answer::Scalar(number(result))),
+        other => Err(PrometheusError::NotVector(other.into())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn an_answer_that_is_partial_or_comes_with_an_error_is_no_answer() {
+        let data = json!({"resultType": "vector", "result": []});
+        for (status, answer, quiet) in [
+            (200, json!({"data": data}), true),
+            (200, json!({"data": data, "warnings": ["PromQL info: metric might not be a counter"]}), true),
+            (200, json!({"data": data, "warnings": ["fetch series: store is down"]}), false),
+            (200, json!({"data": data, "isPartial": true}), false),
+            (500, json!({"data": data}), false),
+            (502, Value::Null, false),
+        ] {
+            let read = read(StatusCode::from_u16(status).unwrap(), &answer).ok();
+            assert_eq!(read, quiet.then(|| Answer::Vector(Vec::new())), "{status} {answer}");
         }
     }
 }

@@ -6,7 +6,7 @@ use reqwest::Client;
 
 use super::{
     ClientError, probe,
-    prometheus::{PrometheusError, Server},
+    prometheus::{Answer, PrometheusError, Server},
     promql::{self, QuotingError},
 };
 use crate::api::clip;
@@ -34,6 +34,8 @@ pub enum QueryError {
     Source { name: String, error: PrometheusError },
     #[error("the query returned no data")]
     NoData,
+    #[error("the query gives a scalar, which would always fire; compare a vector, like errors > 0.05")]
+    Scalar,
 }
 
 impl Sources {
@@ -46,8 +48,8 @@ impl Sources {
         Ok(Self { probes: probe::client()?, prometheus })
     }
 
-    /// The value of each series, once `values` have been put in place of the query's variables.
-    pub(super) async fn query(&self, name: &str, query: &str, values: &[(&str, &str)]) -> Result<Vec<f64>, QueryError> {
+    /// Asks with `values` in place of the query's variables.
+    pub(super) async fn query(&self, name: &str, query: &str, values: &[(&str, &str)]) -> Result<Answer, QueryError> {
         let (server, client) = self.prometheus.get(name).ok_or_else(|| QueryError::NoSuchSource(name.into()))?;
         let query = promql::render(query, values)?;
         server.query(client, &query).await.map_err(|error| QueryError::Source { name: name.into(), error })

@@ -6,7 +6,8 @@ pub mod ec2;
 #[path = "no_ec2.rs"]
 pub mod ec2;
 pub mod pods;
-mod refusals;
+mod revision_keeper;
+pub mod troubles;
 
 use crate::{
     api::{Duration, Fleet, FleetStatus},
@@ -27,6 +28,9 @@ pub trait Provider {
     /// A status that differs only in its counts and its reason is stored this often at most.
     const REPORT_EVERY: Duration = Duration::ZERO;
 
+    /// Launches are safe to make even if the status that records them could not be stored.
+    const HEALS_UNRECORDED: bool = false;
+
     /// Called before `observe`. Finishes launches that the platform cannot make whole in one step.
     async fn enroll(&mut self, _fleet: &Fleet) -> Result<(), PlatformError> {
         Ok(())
@@ -34,7 +38,7 @@ pub trait Provider {
 
     async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, PlatformError>;
 
-    /// Adds the provider's own intentions to a planned status. Returns whether it has calls of its own to make.
+    /// Adds the provider's own intentions to a plan, and puts off actions that have just failed. Returns whether it has calls of its own to make.
     fn annotate(&mut self, _fleet: &Fleet, _plan: &mut Plan) -> bool {
         false
     }
@@ -44,11 +48,11 @@ pub trait Provider {
         Ok(GiveBack::Done)
     }
 
-    /// Called before a changed status is stored: makes sure of whatever that status relies on.
-    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), PlatformError>;
+    /// Called before a changed status is stored: stores whatever that status relies on, if it can.
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus);
 
-    /// Called once a changed status is stored and acted on.
-    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), PlatformError>;
+    /// Called once a plan has been acted on, for upkeep. What fails here is in the next observation.
+    async fn tidy(&mut self, fleet: &Fleet);
 
     /// `fleet` has the status that the actions follow from. A refusal is no error: the next observation has it.
     async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), PlatformError>;
@@ -66,8 +70,6 @@ pub enum GiveBack {
 
 pub enum Observed {
     Current(Box<Observation>),
-    /// Spec has to state this size, and does not.
-    Unsized(u32),
     /// Nothing may be decided yet: the view lacks writes that have been made, or it is not this Fleet's turn.
     NotYet,
     /// Nothing can be seen or done until a person acts.

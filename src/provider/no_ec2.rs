@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{GiveBack, Observed, PlatformError, Provider};
 use crate::{
     api::{Duration, Fleet, FleetStatus},
-    kube::{Kubernetes, Ticket},
+    kube::{Kubernetes, Ticket, revisions::RevisionIndex},
     rollout::{Action, Obstacle},
     telemetry::Metrics,
 };
@@ -27,7 +27,7 @@ impl Regions {
 pub struct Ec2Provider;
 
 impl Ec2Provider {
-    pub fn new(_: Kubernetes, _: Arc<Regions>, _: Ticket) -> Self {
+    pub fn new(_: Kubernetes, _: Arc<Regions>, _: Arc<RevisionIndex>, _: Ticket) -> Self {
         Self
     }
 }
@@ -45,13 +45,9 @@ impl Provider for Ec2Provider {
         Ok(GiveBack::Barred(unsupported()))
     }
 
-    async fn prepare(&mut self, _: &Fleet, _: &mut FleetStatus) -> Result<(), PlatformError> {
-        Err(PlatformError::Aws(AwsError::NotBuiltIn))
-    }
+    async fn prepare(&mut self, _: &Fleet, _: &mut FleetStatus) {}
 
-    async fn tidy(&mut self, _: &Fleet, _: &FleetStatus) -> Result<(), PlatformError> {
-        Err(PlatformError::Aws(AwsError::NotBuiltIn))
-    }
+    async fn tidy(&mut self, _: &Fleet) {}
 
     async fn act(&mut self, _: &Fleet, _: &[Action]) -> Result<(), PlatformError> {
         Err(PlatformError::Aws(AwsError::NotBuiltIn))

@@ -7,9 +7,9 @@ use super::{
     observation::Admission,
     output::{Action, Check},
     rules::{
-        admission,
+        admission, baking,
         drain::{self, Drain},
-        exposure,
+        exposure, floor,
     },
     situation::Situation,
     wake::Wake,
@@ -59,7 +59,8 @@ fn may_try(fleet: Situation<'_>, wake: &mut Wake, launch: &Launch) -> bool {
 
 fn departures(fleet: Situation<'_>, wake: &mut Wake, unsaved: &HashSet<&String>, actions: &mut Vec<Action>) {
     let instances: HashMap<&str, _> = fleet.instances.iter().map(|instance| (instance.id.as_str(), instance)).collect();
-    for departure in fleet.leaving {
+    let standing_in = floor::standing_in(fleet);
+    for departure in fleet.leaving.iter().filter(|departure| !standing_in.contains(departure.instance.as_str())) {
         let Some(instance) = instances.get(departure.instance.as_str()) else { continue };
         let id = departure.instance.clone();
         match (drain::of(&fleet.spec, instance, departure), &departure.update) {
@@ -93,11 +94,13 @@ pub fn checks(fleet: Situation<'_>) -> Vec<Check> {
     let check = |member: &Member<'_>| {
         let instance = &member.instance;
         let on_trial = member.trial != Trial::None;
-        let entering = instance.admission == Admission::Never && !member.abandoned;
+        // What a first rollout left when it failed is watched, in case it comes to serve.
+        let may_yet_serve = !member.abandoned || fleet.progress.stable_revision.is_none();
+        let entering = instance.admission == Admission::Never && may_yet_serve;
         let probe = fleet.gate.probe && (on_trial || entering);
         let metrics = fleet.gate.metrics && on_trial && instance.serves();
         let ungraded = metrics && instance.metrics.passes < fleet.spec.health.consecutive_checks;
-        let awaited = member.health.pending.is_some() || ungraded;
+        let awaited = member.health.pending.is_some() || ungraded || baking::unanswered(fleet, member).is_some();
         (probe || metrics).then(|| Check { instance: instance.id.clone(), probe, metrics, awaited })
     };
     fleet.members.iter().filter(|member| member.stays() && member.instance.is_ready()).filter_map(check).collect()

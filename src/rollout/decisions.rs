@@ -17,7 +17,7 @@ use super::{
     rules::{
         ceiling, floor,
         limits::Limits,
-        reprieve,
+        overlap, reprieve,
         victims::{self, Fit},
     },
     situation::Situation,
@@ -197,6 +197,9 @@ impl<'a> Decisions<'a> {
 
     fn launch(&mut self, revision: Option<String>, wanted: u32) {
         let (Some(revision), 1..) = (revision, wanted) else { return };
+        if overlap::in_the_way(self.situation(), &revision).is_some() {
+            return;
+        }
         let room = ceiling::room(self.situation(), &revision);
         for _ in 0..(wanted.min(room) as usize).min(MOST_LAUNCHES.saturating_sub(self.launching.len())) {
             let launch = self.number(&revision);

@@ -6,10 +6,12 @@
 //! Its files form no circle of imports: each group of modules below uses only its own and those above it.
 
 // What goes in and what comes out.
+mod faults;
 mod observation;
 mod output;
 mod readings;
 mod wake;
+mod weights;
 
 // What a pass knows, and how far the rollout has got.
 mod facts;
@@ -37,18 +39,21 @@ pub use self::policy::rollback::watches_alarms;
 use self::{facts::Facts, run::planner::Planner};
 pub use self::{
     facts::Input,
-    observation::{
-        Admission, GroupState, Instance, Life, LogState, Observation, Obstacle, Refusal, Signal, Sizing, Weights,
-    },
+    faults::{Fault, FaultKind, Refusal, RefusalKind, Trouble},
+    observation::{Admission, GroupState, Instance, Life, LogState, Observation, Obstacle, Signal, Sizing},
     output::{Action, Check, Event, EventKind, Plan, Stage},
-    policy::gate::{GatePolicy, needs_gate},
+    policy::{
+        gate::{GatePolicy, needs_gate},
+        patience::LASTING,
+    },
     readings::{AlarmReading, Reading, Streak},
-    report::obstructed,
+    report::{CALL_FAILING, obstructed},
     rules::{
         exposure::checkpoint_reached,
         limits::Bounds,
-        requests::{Request, may_start_rollout, wants_to_stop},
+        requests::{Request, may_start_rollout, owes_trial, wants_to_stop},
     },
+    weights::Weights,
 };
 
 pub fn plan(input: Input<'_>) -> Plan {

@@ -7,7 +7,11 @@ use std::{
 
 use jiff::Timestamp;
 
-use super::readings::{AlarmReading, Streak};
+use super::{
+    faults::{Fault, FaultKind, Refusal, Trouble},
+    readings::{AlarmReading, Streak},
+    weights::Weights,
+};
 use crate::api::{Defaults, InstanceSummary};
 
 /// Must include the effect of every action that was carried out: the planner cannot tell a stale view.
@@ -31,6 +35,7 @@ pub struct Observation {
     pub instances: Vec<Instance>,
     /// Launches and updates that the platform last refused, by revision.
     pub refusals: BTreeMap<String, Refusal>,
+    pub trouble: Option<Trouble>,
     /// Launches that can never succeed, because something else has the name.
     pub taken_serials: BTreeSet<u64>,
     /// Why the instances cannot be updated in place to a revision, for each revision where that is so.
@@ -50,14 +55,6 @@ pub struct GroupState {
     pub launches: Option<String>,
     /// The zones that it would even out by itself once the rollout is over. Empty if it would not.
     pub rebalances: Vec<String>,
-}
-
-/// The capacity units that the instances of a revision may have. An instance is one unit unless it has a weight.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Weights {
-    /// The greatest number that divides each of them.
-    pub step: u32,
-    pub heaviest: u32,
 }
 
 /// Who keeps the fleet at its size while no run is active.
@@ -105,8 +102,11 @@ pub struct Instance {
     pub waits_for_ready: bool,
     /// Since when traffic is being sent to it.
     pub serving_since: Option<Timestamp>,
-    /// It cannot start, or has crashed since it was launched or updated: the platform's own words.
-    pub fault: Option<String>,
+    pub fault: Option<Fault>,
+    /// The platform has disturbed it, as by losing its node, so its failing says nothing about its revision.
+    pub disrupted: bool,
+    /// Of instances that are otherwise alike, the one with the lowest goes first.
+    pub deletion_cost: i32,
     pub protected: bool,
     pub standby: bool,
     /// It waits in a warm pool: on standby, and replaced last whatever the policy for standby is.
@@ -160,50 +160,9 @@ pub enum Signal {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Refusal {
-    pub message: String,
-    /// The template is at fault, rather than a quota or something else that may pass.
-    pub invalid: bool,
-    pub retry_at: Timestamp,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LogState {
     SavedIn(String),
     Deleted,
-}
-
-impl Default for Weights {
-    fn default() -> Self {
-        Self { step: 1, heaviest: 1 }
-    }
-}
-
-impl Weights {
-    pub fn of(weights: impl IntoIterator<Item = u32>) -> Self {
-        let each = weights.into_iter().map(|weight| Self { step: weight.max(1), heaviest: weight.max(1) });
-        each.reduce(Self::with).unwrap_or_default()
-    }
-
-    pub fn with(self, other: Self) -> Self {
-        let (mut step, mut rest) = (self.step, other.step);
-        while rest > 0 {
-            (step, rest) = (rest, step % rest);
-        }
-        Self { step, heaviest: self.heaviest.max(other.heaviest) }
-    }
-
-    /// The most that asking for `units` can bring. With weights of 2 and 4, asking for 3 may bring a 2, which is
-    /// not enough, and then a 4: 6 in all.
-    pub fn at_most(self, units: u32) -> u32 {
-        if units == 0 { 0 } else { units.next_multiple_of(self.step) + self.heaviest - self.step }
-    }
-
-    /// The most that may be asked for without bringing more than `room`. With weights of 2 and 4 and room for 7,
-    /// that is 4, because asking for 5 may bring 8.
-    pub fn fitting(self, room: u32) -> u32 {
-        room.saturating_sub(self.heaviest - self.step) / self.step * self.step
-    }
 }
 
 impl Observation {
@@ -252,7 +211,7 @@ impl Instance {
     pub fn summary(&self) -> InstanceSummary {
         let state = match (&self.life, self.admission) {
             (Life::Stopping, _) => "Stopping",
-            _ if self.is_broken() => "Failed",
+            _ if self.is_broken() && !self.is_waiting_to_start() => "Failed",
             _ if self.serves() => "Serving",
             _ if self.standby => "Standby",
             (Life::Requested | Life::Unplaced(_), _) => "Unplaced",
@@ -272,6 +231,10 @@ impl Instance {
 
     pub fn is_broken(&self) -> bool {
         self.life == Life::Dead || (self.fault.is_some() && !self.is_ready())
+    }
+
+    fn is_waiting_to_start(&self) -> bool {
+        self.fault.as_ref().is_some_and(|fault| matches!(fault.kind, FaultKind::Late { .. }))
     }
 
     pub fn was_updated(&self) -> bool {

@@ -17,6 +17,8 @@ pub struct Plan {
     /// The checks that should be running.
     pub checks: Vec<Check>,
     pub watch_alarms: bool,
+    /// The launch serials of the instances that an autoscaler must not count.
+    pub surplus: Vec<u64>,
     /// When to plan again if nothing is seen to change.
     pub wake: Option<Timestamp>,
 }
@@ -102,6 +104,8 @@ pub enum EventKind {
     InstancesBlocking,
     Obstructed,
     RequestRefused,
+    InstanceOverdue,
+    CallFailing,
 }
 
 impl EventKind {
@@ -118,6 +122,8 @@ impl EventKind {
                 | Self::InstancesBlocking
                 | Self::Obstructed
                 | Self::RequestRefused
+                | Self::InstanceOverdue
+                | Self::CallFailing
         )
     }
 }

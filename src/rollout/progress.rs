@@ -1,6 +1,6 @@
 //! How far the rollout has got: what the planner remembers in status, other than launches and departures.
 
-use crate::api::{FleetStatus, Record, Requests, Rollback, Rollout, Run, SavedLogs};
+use crate::api::{FleetStatus, Phase, Record, Requests, Rollback, Rollout, Run, SavedLogs};
 
 pub struct Progress {
     /// Its id is 0 until the first rollout starts.
@@ -50,6 +50,11 @@ impl Progress {
 
     pub fn is_stable(&self, revision: &str) -> bool {
         self.stable_revision.as_deref() == Some(revision)
+    }
+
+    /// The rollout completed with no instance to try its revision on, so that is not stable.
+    pub fn is_untried(&self) -> bool {
+        self.rollout.run.phase == Phase::Completed && !self.is_stable(&self.rollout.run.revision)
     }
 
     pub fn is_misplaced(&self, id: &str) -> bool {

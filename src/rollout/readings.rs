@@ -32,10 +32,13 @@ pub struct Streak {
     pub failed_at: Option<Timestamp>,
     /// The last reading that was not a pass. Passes do not clear it, so a check that flaps keeps one description.
     pub setback: Option<Reading>,
+    /// The very last check could not run.
+    pub unanswered: bool,
 }
 
 impl Streak {
     pub fn record(&mut self, reading: Reading, at: Timestamp) {
+        self.unanswered = matches!(reading, Reading::Unknown(_));
         match reading {
             Reading::Pass => {
                 self.passes = self.passes.saturating_add(1);

@@ -21,6 +21,8 @@ pub enum Wait {
     Stop { id: String, stuck: bool },
     Floor { healthy: u32, floor: u32 },
     NoRoom { size: u32, floor: u32, ceiling: u32 },
+    Refused { why: String },
+    Overlap { id: String },
     Obstacle(Obstacle),
 }
 
@@ -37,12 +39,16 @@ impl Wait {
             Self::Instance { pending, .. } => match pending {
                 Pending::Pause => Activity::Resting,
                 Pending::Update => Activity::Waiting,
-                Pending::Capacity(_) => Activity::Blocked,
+                Pending::Capacity(_) | Pending::Refused(_) => Activity::Blocked,
                 _ => Activity::Proving,
             },
             Self::Alarm { trouble: Some(_), .. } | Self::Floor { .. } => Activity::Proving,
-            Self::Blocked { .. } => Activity::Blocked,
-            Self::Alarm { .. } | Self::Drain { .. } | Self::Stop { .. } | Self::NoRoom { .. } => Activity::Waiting,
+            Self::Blocked { .. } | Self::Refused { .. } => Activity::Blocked,
+            Self::Alarm { .. }
+            | Self::Drain { .. }
+            | Self::Stop { .. }
+            | Self::NoRoom { .. }
+            | Self::Overlap { .. } => Activity::Waiting,
         }
     }
 
@@ -60,6 +66,7 @@ impl Wait {
             Self::Instance { pending: Pending::CheckUnknown(_), .. } | Self::Alarm { trouble: Some(_), .. } => {
                 "CouldNotCheck"
             }
+            Self::Refused { .. } | Self::Instance { pending: Pending::Refused(_), .. } => "Refused",
             Self::Blocked { .. } => "InstancesBlocking",
             Self::NoRoom { .. } => "NoRoomToRoll",
             _ => "Progressing",
@@ -106,6 +113,10 @@ impl fmt::Display for Wait {
                 write!(f, "waiting for {id}{others}, {state}; {remedy}, ")?;
                 write!(f, "or set strategy.{field}Instances to Ignore or Replace")
             }
+            Self::Refused { why } => describe(f, "", &Pending::Refused(why.clone()), 0),
+            Self::Overlap { id } => {
+                write!(f, "launching nothing beside {id}, because Recreate runs one revision at a time; abort or retry")
+            }
             Self::Drain { id } => write!(f, "waiting for {id} to drain"),
             Self::Stop { id, stuck: false } => write!(f, "waiting for {id} to stop"),
             Self::Stop { id, stuck: true } => {
@@ -132,6 +143,7 @@ fn describe(f: &mut fmt::Formatter<'_>, id: &str, pending: &Pending, checks: u32
     match pending {
         Pending::Launch => write!(f, "launching instances"),
         Pending::Capacity(why) => write!(f, "waiting for capacity: {why}"),
+        Pending::Refused(why) => write!(f, "trying again after a refusal: {why}"),
         Pending::Recovery(why) => write!(f, "waiting for {id} to recover: {why}"),
         Pending::CheckFailed(why) => write!(f, "waiting for {id}, which failed a check: {why}"),
         Pending::CheckUnknown(why) => write!(f, "waiting for {id}, which could not be checked: {why}"),

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::{
     api::{Duration, Health},
-    rollout::{Admission, Check, Instance, Life, Reading, Signal, Streak},
+    rollout::{Admission, Check, Fault, FaultKind, Instance, Life, Reading, Signal, Streak},
 };
 
 /// How the instances of a revision behave.
@@ -25,6 +25,10 @@ pub struct Release {
 pub enum Defect {
     CrashesAfter(Duration),
     NeverReady,
+    /// Its image or a Secret comes this much late.
+    LateBy(Duration),
+    /// It exits as it starts, and then serves.
+    ExitsOnce,
     /// It is ready, but fails probes and requests.
     NeverServes,
     BadMetrics,
@@ -35,6 +39,8 @@ pub enum Defect {
     NeverSignals,
     /// The platform refuses the template.
     Invalid,
+    /// A policy denies this template and no other.
+    Denied,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -55,6 +61,9 @@ pub struct Machine {
     /// A time during which it is not ready.
     pub lapse: Option<(Timestamp, Timestamp)>,
     pub dead: bool,
+    /// Its lapse is the fault of its node.
+    pub node_lost: bool,
+    pub deletion_cost: i32,
     /// Once it is told to stop, it is overdue and never goes.
     pub stuck: bool,
     pub gone_at: Option<Timestamp>,
@@ -73,12 +82,49 @@ impl Machine {
         self.release.defect == Some(defect)
     }
 
+    /// It serves, and there is nothing about it for a check to doubt.
+    #[cfg(test)]
+    pub fn serves_steadily(&self, now: Timestamp) -> bool {
+        self.serving_since(now).is_some() && self.release.defect.is_none() && !self.standby
+    }
+
+    #[cfg(test)]
+    pub fn is_overdue(&self) -> bool {
+        self.stuck && self.gone_at.is_some()
+    }
+
     pub fn units(&self) -> u32 {
         if self.reserve { 0 } else { self.release.weight.unwrap_or(1) }
     }
 
     fn ready_at(&self) -> Timestamp {
-        self.began + self.release.startup
+        self.unblocked_at() + self.release.startup
+    }
+
+    fn unblocked_at(&self) -> Timestamp {
+        if let Some(Defect::LateBy(delay)) = self.release.defect { self.began + delay } else { self.began }
+    }
+
+    /// The kubelet starts a container again at once, and from then on after ten seconds.
+    fn exits(&self) -> impl Iterator<Item = Timestamp> + use<> {
+        let (began, runs_for) = (self.began, self.crash_at().map(|at| Duration::between(self.began, at)));
+        runs_for
+            .into_iter()
+            .flat_map(move |time| [began + time, began + time.times(2), began + time.times(3) + Duration::seconds(10)])
+    }
+
+    fn fault(&self, now: Timestamp) -> Option<Fault> {
+        let exits = self.exits().filter(|at| *at <= now).count().try_into().unwrap_or(0);
+        let (kind, message) = match self.crash_at() {
+            Some(at) if at <= now && at > self.ready_at() => (FaultKind::Certain, "it exited with code 1"),
+            Some(at) if at <= now => (FaultKind::EarlyExit { exits }, "it exited with code 1"),
+            _ if now < self.unblocked_at() => (FaultKind::Late { since: self.began }, "its image cannot be pulled"),
+            _ if self.has(Defect::ExitsOnce) && now < self.ready_at() => {
+                (FaultKind::EarlyExit { exits: 1 }, "it exited with code 1")
+            }
+            _ => return None,
+        };
+        Some(Fault { message: message.into(), kind })
     }
 
     fn crash_at(&self) -> Option<Timestamp> {
@@ -135,13 +181,15 @@ impl Machine {
             zone: self.zone.clone(),
             address: None,
             created_at: self.created_at,
-            started_at: Some(self.began),
+            started_at: Some(self.unblocked_at()).filter(|at| *at <= now),
             life: self.life(now),
             gone_by: self.gone_at.map(|at| if self.stuck { self.began } else { at }),
             admission: self.admission,
             waits_for_ready: false,
             serving_since: self.serving_since(now),
-            fault: self.crash_at().filter(|at| *at <= now).map(|_| "it exited with code 1".into()),
+            fault: self.fault(now),
+            disrupted: self.node_lost,
+            deletion_cost: self.deletion_cost,
             protected: self.protected,
             standby: self.standby,
             signal: self.signal(now),
@@ -180,7 +228,7 @@ impl Machine {
         [
             Some(self.ready_at()),
             Some(able_at),
-            self.crash_at(),
+            Some(self.unblocked_at()),
             from,
             until,
             self.gone_at,
@@ -189,5 +237,6 @@ impl Machine {
         ]
         .into_iter()
         .flatten()
+        .chain(self.exits())
     }
 }

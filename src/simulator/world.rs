@@ -11,8 +11,8 @@ use super::{
 use crate::{
     api::{Duration, FleetSpec, FleetStatus, Launch},
     rollout::{
-        Action, Admission, AlarmReading, Check, Instance, LogState, Observation, Obstacle, Reading, Refusal, Sizing,
-        Weights, needs_gate,
+        Action, Admission, AlarmReading, Check, Instance, LogState, Observation, Obstacle, Reading, Refusal,
+        RefusalKind, Sizing, Weights, needs_gate,
     },
 };
 
@@ -33,6 +33,10 @@ pub struct World {
     /// Why no revision can be reached in place.
     pub in_place_obstacle: Option<String>,
     pub obstacle: Option<Obstacle>,
+    /// Since when a policy has denied every launch and update.
+    pub denies_all_since: Option<Timestamp>,
+    /// The revision that the stored templates mark as stable, for a Fleet that has lost its status.
+    pub baseline: Option<String>,
     /// `None` for Pods.
     pub group: Option<Group>,
     pub machines: BTreeMap<String, Machine>,
@@ -93,12 +97,10 @@ impl World {
 
     pub fn observe(&self, spec: &FleetSpec, status: &FleetStatus) -> Observation {
         let mut refusals = self.memory.refusals.clone();
-        for (revision, _) in self.releases.iter().filter(|(_, release)| release.defect == Some(Defect::Invalid)) {
-            refusals.insert(
-                revision.clone(),
-                Refusal { message: "no such image".into(), invalid: true, retry_at: Timestamp::MAX },
-            );
-        }
+        // As a provider does, it keeps a shortage in mind only while a launch is waiting on it.
+        refusals.retain(|revision, _| status.launching.iter().any(|launch| launch.revision == *revision));
+        refusals
+            .extend(self.releases.keys().filter_map(|revision| Some((revision.clone(), self.objection(revision)?))));
         let ungated =
             self.machines.values().any(|machine| machine.admission == Admission::Automatic && !machine.reserve);
         let obstacle = |(revision, release): (&String, &Release)| {
@@ -116,6 +118,7 @@ impl World {
         };
         Observation {
             revision: self.revision.clone(),
+            baseline: self.baseline.clone(),
             size: spec.replicas.unwrap_or(1),
             sizing: self.group.as_ref().map_or(Sizing::Operator, |group| group.sizing(status)),
             group: self.group.as_ref().map(Group::observe),
@@ -134,6 +137,17 @@ impl World {
             watching_since: self.memory.since,
             ..Observation::default()
         }
+    }
+
+    /// What a dry run would say.
+    fn objection(&self, revision: &str) -> Option<Refusal> {
+        let (kind, message, since) = match (self.releases.get(revision)?.defect, self.denies_all_since) {
+            (Some(Defect::Invalid), _) => (RefusalKind::Invalid, "no such image", self.memory.since),
+            (_, Some(since)) => (RefusalKind::Outside, "a policy denies every launch", since),
+            (Some(Defect::Denied), _) => (RefusalKind::Denied, "a policy denies the image", self.memory.since),
+            _ => return None,
+        };
+        Some(Refusal { message: message.into(), kind, since, retry_at: Timestamp::MAX })
     }
 
     pub fn apply(&mut self, spec: &FleetSpec, action: &Action) {
@@ -208,8 +222,13 @@ impl World {
             return;
         }
         if self.quota.is_some_and(|quota| self.machines.len() >= quota) {
-            let refusal =
-                Refusal { message: "the quota is used up".into(), invalid: false, retry_at: self.now + RETRY_AFTER };
+            let since = self.memory.refusals.get(&launch.revision).map_or(self.now, |refusal| refusal.since);
+            let refusal = Refusal {
+                message: "the quota is used up".into(),
+                kind: RefusalKind::Capacity,
+                since,
+                retry_at: self.now + RETRY_AFTER,
+            };
             self.memory.refusals.insert(launch.revision.clone(), refusal);
             return;
         }

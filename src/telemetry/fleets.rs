@@ -18,12 +18,21 @@ struct Readout {
     /// Why it is not Ready, unless that is a failure.
     waiting: Option<String>,
     available: bool,
+    /// Status tells of a call that keeps failing, and status itself cannot be written.
+    degraded: [bool; 2],
     percent: u32,
     instances: [u32; 4],
     batch_since: Option<Timestamp>,
     rollouts: BTreeMap<(String, String), u32>,
     rollbacks: [u32; 2],
     counted: Endings,
+}
+
+impl Readout {
+    fn count(&mut self, status: &FleetStatus) {
+        self.available = status.condition("Available").is_some_and(|condition| condition.status == "True");
+        self.instances = [status.desired_replicas, status.replicas, status.updated_replicas, status.healthy_replicas];
+    }
 }
 
 /// The last rollout that has ended, and how the present one's rollback stands.
@@ -45,7 +54,7 @@ impl Endings {
 type Labels = Vec<(&'static str, String)>;
 type Series = fn(&Readout) -> Vec<(Labels, f64)>;
 
-const FAMILIES: [(&str, &str, Series); 9] = [
+const FAMILIES: [(&str, &str, Series); 10] = [
     ("fleetroll_fleet_rollout_state", "1 for the Fleet's rolloutState, 0 for the others.", |fleet| states(fleet.state)),
     ("fleetroll_fleet_rollback_state", "1 for the state of the Fleet's rollback, if it has one.", |fleet| {
         fleet.rollback.map(|state| states(Some(state))).unwrap_or_default()
@@ -55,6 +64,9 @@ const FAMILIES: [(&str, &str, Series); 9] = [
     }),
     ("fleetroll_fleet_available", "1 if at least the floor serves.", |fleet| {
         vec![(vec![], f64::from(fleet.available))]
+    }),
+    ("fleetroll_fleet_degraded", "1 while one of the operator's calls for the Fleet keeps failing.", |fleet| {
+        vec![(vec![], f64::from(fleet.degraded.contains(&true)))]
     }),
     ("fleetroll_fleet_progress_ratio", "The share of the fleet that its rollout has replaced.", |fleet| {
         vec![(vec![], f64::from(fleet.percent) / 100.0)]
@@ -104,10 +116,9 @@ impl Fleets {
             .condition("Ready")
             .filter(|ready| ready.status != "True" && status.rollout_state != Some(RolloutState::Failed)))
         .map(|ready| ready.reason.clone());
-        readout.available = status.condition("Available").is_some_and(|condition| condition.status == "True");
+        readout.count(status);
+        readout.degraded[0] = status.condition("Degraded").is_some();
         readout.percent = rollout.map_or(0, |run| run.percent_complete);
-        readout.instances =
-            [status.desired_replicas, status.replicas, status.updated_replicas, status.healthy_replicas];
         readout.batch_since =
             status.active_run().filter(|run| run.phase == Phase::Replacing).map(|run| run.phase_since);
 
@@ -124,6 +135,19 @@ impl Fleets {
             Some((_, RolloutState::Failed)) => readout.rollbacks[1] += 1,
             _ => {}
         }
+    }
+
+    /// For a status that could not be stored. Its counts are true all the same.
+    pub fn record_counts(&self, fleet: &Fleet, status: &FleetStatus) {
+        if let Some(readout) = self.0.lock().get_mut(&(fleet.namespace_name().into(), fleet.name_text().into())) {
+            readout.count(status);
+        }
+    }
+
+    /// Returns what it was before.
+    pub fn set_unwritable(&self, fleet: &Fleet, unwritable: bool) -> bool {
+        let key = (fleet.namespace_name().into(), fleet.name_text().into());
+        self.0.lock().get_mut(&key).is_some_and(|readout| std::mem::replace(&mut readout.degraded[1], unwritable))
     }
 
     pub fn forget(&self, namespace: &str, name: &str) {

@@ -41,6 +41,15 @@ fn beanstalk_healthbased_config_in_both_forms() {
 }
 
 #[test]
+fn all_at_once_becomes_recreate() {
+    let template = json!({"spec": {"containers": [{"name": "app", "image": "web:1"}]}});
+    let deployment = json!({"kind": "Deployment", "metadata": {"name": "web"}, "spec": {"strategy": {"type": "Recreate"}, "template": template}});
+    for (spec, _) in [import("", &deployment), beanstalk(&json!({UPDATES: {"RollingUpdateEnabled": false}}))] {
+        assert_eq!(spec["strategy"], json!({"type": "Recreate"}));
+    }
+}
+
+#[test]
 fn beanstalk_immutable_configs() {
     let updates = json!({UPDATES: {"RollingUpdateType": "Immutable"}});
     let all = json!({UPDATES: {"RollingUpdateType": "Immutable"}, "aws:elasticbeanstalk:command": {"DeploymentPolicy": "Immutable"}});

@@ -184,7 +184,7 @@ spec:
                     - message: must be a duration from PT1S to P14D, written like PT5M30S or 5m30s
                       rule: "self.matches('^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$') && self.matches('[DHMShms]$') && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) >= 1 && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) <= 1209600"
                   blockedTimeout:
-                    description: "How long a batch may wait for capacity (a quota, or no node with room), or for protected and standby instances. Default: PT1H."
+                    description: "How long a batch may wait for capacity (a quota, or no node with room), for a call that the API server refuses, or for protected and standby instances. Default: PT1H."
                     maxLength: 32
                     type: string
                     x-kubernetes-validations:
@@ -202,6 +202,13 @@ spec:
                         minimum: 1.0
                         type: integer
                     type: object
+                  patience:
+                    description: "How long a new instance may wait for something that can be late, such as its image, a Secret or a volume, before it counts as failed; health.gracePeriod if that is longer. Also how long a policy may deny the new template. At most P2D. Default: PT1M."
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from PT0S to P2D, written like PT5M30S or 5m30s
+                      rule: "self.matches('^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$') && self.matches('[DHMShms]$') && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) >= 0 && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) <= 172800"
                   rollback:
                     description: "After a failure, go back to the last revision that COMPLETED. With false, the instances are left as they are. Default: true."
                     type: boolean
@@ -407,7 +414,7 @@ spec:
                       rule: "self.matches('^(P([0-9]{1,4}D)?(T([0-9]{1,5}H)?([0-9]{1,7}M)?([0-9]{1,8}([.][0-9]{1,3})?S)?)?|([0-9]{1,5}h)?([0-9]{1,7}m)?([0-9]{1,8}s)?([0-9]{1,8}ms)?|[0-9]{1,5}[.][0-9]{1,3}h|([0-9]{1,5}h)?([0-9]{1,7}[.][0-9]{1,3}m|([0-9]{1,7}m)?[0-9]{1,8}[.][0-9]{1,3}s))$') && self.matches('[DHMShms]$') && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) >= 0 && (self.startsWith('P') ? (self.contains('D') ? int(self.substring(1, self.indexOf('D'))) * 86400 : 0) + (self.contains('T') ? duration(self.substring(self.indexOf('T') + 1).lowerAscii()).getSeconds() : 0) : duration(self).getSeconds()) <= 172800"
                 type: object
               paused:
-                description: "While true, the rollout replaces nothing more and does not complete. Scaling, healing, the circuit breaker and a rollback go on. Default: false."
+                description: "While true, the rollout replaces nothing more and does not complete. Scaling and healing go on with the stable revision, and so do the circuit breaker and a rollback. Default: false."
                 type: boolean
               pods:
                 description: The instances are Pods. Give this or ec2; the choice cannot change.
@@ -862,7 +869,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                           fieldRef:
                                             properties:
@@ -909,7 +915,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                         type: object
                                     required:
@@ -925,8 +930,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                       prefix:
                                         type: string
@@ -936,8 +939,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                     type: object
                                   type: array
@@ -1456,6 +1457,9 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - devicePath
+                                  x-kubernetes-list-type: map
                                 volumeMounts:
                                   items:
                                     properties:
@@ -1482,12 +1486,18 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - mountPath
+                                  x-kubernetes-list-type: map
                                 workingDir:
                                   type: string
                               required:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                             x-kubernetes-validations:
                             - message: add at least one container
                               rule: size(self) > 0
@@ -1545,7 +1555,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                           fieldRef:
                                             properties:
@@ -1592,7 +1601,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                         type: object
                                     required:
@@ -1608,8 +1616,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                       prefix:
                                         type: string
@@ -1619,8 +1625,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                     type: object
                                   type: array
@@ -2216,8 +2220,6 @@ spec:
                               properties:
                                 name:
                                   type: string
-                              required:
-                              - name
                               type: object
                             type: array
                           initContainers:
@@ -2250,7 +2252,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                           fieldRef:
                                             properties:
@@ -2297,7 +2298,6 @@ spec:
                                                 type: boolean
                                             required:
                                             - key
-                                            - name
                                             type: object
                                         type: object
                                     required:
@@ -2313,8 +2313,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                       prefix:
                                         type: string
@@ -2324,8 +2322,6 @@ spec:
                                             type: string
                                           optional:
                                             type: boolean
-                                        required:
-                                        - name
                                         type: object
                                     type: object
                                   type: array
@@ -2844,6 +2840,9 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - devicePath
+                                  x-kubernetes-list-type: map
                                 volumeMounts:
                                   items:
                                     properties:
@@ -2870,12 +2869,18 @@ spec:
                                     - name
                                     type: object
                                   type: array
+                                  x-kubernetes-list-map-keys:
+                                  - mountPath
+                                  x-kubernetes-list-type: map
                                 workingDir:
                                   type: string
                               required:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                           nodeName:
                             type: string
                           nodeSelector:
@@ -2922,6 +2927,9 @@ spec:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                           resources:
                             properties:
                               claims:
@@ -2962,6 +2970,9 @@ spec:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                           schedulingGroup:
                             properties:
                               podGroupName:
@@ -3123,6 +3134,10 @@ spec:
                               - whenUnsatisfiable
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - topologyKey
+                            - whenUnsatisfiable
+                            x-kubernetes-list-type: map
                           volumes:
                             items:
                               properties:
@@ -3186,8 +3201,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     user:
                                       type: string
@@ -3204,8 +3217,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     volumeID:
                                       type: string
@@ -3242,8 +3253,6 @@ spec:
                                       type: string
                                     optional:
                                       type: boolean
-                                  required:
-                                  - name
                                   type: object
                                 csi:
                                   properties:
@@ -3255,8 +3264,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     readOnly:
                                       type: boolean
@@ -3519,8 +3526,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                   required:
                                   - driver
@@ -3612,8 +3617,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     targetPortal:
                                       type: string
@@ -3739,8 +3742,6 @@ spec:
                                                 type: string
                                               optional:
                                                 type: boolean
-                                            required:
-                                            - name
                                             type: object
                                           downwardAPI:
                                             properties:
@@ -3830,8 +3831,6 @@ spec:
                                                 type: string
                                               optional:
                                                 type: boolean
-                                            required:
-                                            - name
                                             type: object
                                           serviceAccountToken:
                                             properties:
@@ -3889,8 +3888,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     user:
                                       type: string
@@ -3912,8 +3909,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     sslEnabled:
                                       type: boolean
@@ -3971,8 +3966,6 @@ spec:
                                       properties:
                                         name:
                                           type: string
-                                      required:
-                                      - name
                                       type: object
                                     volumeName:
                                       type: string
@@ -3996,6 +3989,9 @@ spec:
                               - name
                               type: object
                             type: array
+                            x-kubernetes-list-map-keys:
+                            - name
+                            x-kubernetes-list-type: map
                         required:
                         - containers
                         type: object
@@ -4120,19 +4116,23 @@ spec:
                       Rolling (the default) replaces a batch, waits for it to be healthy and goes on.
                       InPlace changes the images of a batch where it stands. Immutable proves one new
                       instance, then a whole new set, beside the old. BlueGreen proves a whole new set
-                      out of service, then switches traffic to it. Changing this in mid-rollout starts
-                      the rollout again.
+                      out of service, then switches traffic to it. Recreate stops every old instance
+                      before it starts a new one, with downtime. Changing this in mid-rollout starts the
+                      rollout again.
                     enum:
                     - Rolling
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                 type: object
                 x-kubernetes-validations:
                 - fieldPath: .maxTotal
                   message: "Immutable and BlueGreen run a second set of instances: remove maxTotal, or raise it to 200%"
                   rule: "!(has(self.type) && self.type in ['Immutable', 'BlueGreen'] && has(self.maxTotal) && self.maxTotal == string(self.maxTotal) && self.maxTotal.matches('^1[0-9][0-9]%$'))"
+                - message: "Recreate replaces every instance at once: remove minHealthy, maxBatchSize and checkpoints"
+                  rule: "!(has(self.type) && self.type == 'Recreate' && (has(self.minHealthy) || has(self.maxBatchSize) || (has(self.checkpoints) && size(self.checkpoints) > 0)))"
             type: object
             x-kubernetes-validations:
             - fieldPath: .strategy.maxTotal
@@ -4154,7 +4154,7 @@ spec:
             description: What the fleet is, and how its rollout stands. Only the operator writes this.
             properties:
               conditions:
-                description: "Ready, Reconciling and Stalled as kstatus defines them, and Available: whether the fleet serves."
+                description: "Ready, Reconciling and Stalled as kstatus defines them, Available: whether the fleet serves, and Degraded while one of the operator's calls keeps failing."
                 items:
                   properties:
                     lastTransitionTime:
@@ -4175,7 +4175,7 @@ spec:
                       description: True or False.
                       type: string
                     type:
-                      description: Ready, Reconciling, Stalled or Available.
+                      description: Ready, Reconciling, Stalled, Available or Degraded.
                       type: string
                   required:
                   - lastTransitionTime
@@ -4477,6 +4477,13 @@ spec:
                   seen the Fleet.
                 format: int64
                 type: integer
+              overdue:
+                description: >-
+                  Up to ten instances that should have stopped by now, as on a dead node. Only
+                  Recreate waits for them.
+                items:
+                  type: string
+                type: array
               podsVersion:
                 description: >-
                   How recent a view of the Pods this status was made from. No operator acts on an
@@ -4627,6 +4634,7 @@ spec:
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                   unproven:
                     description: "The exceptions to provenBelow, in order: they were on standby or leaving when their batch passed."
@@ -4781,6 +4789,7 @@ spec:
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                   returning:
                     description: >-
@@ -4801,6 +4810,7 @@ spec:
                     - InPlace
                     - Immutable
                     - BlueGreen
+                    - Recreate
                     type: string
                   unproven:
                     description: "The exceptions to provenBelow, in order: they were on standby or leaving when their batch passed."
@@ -4861,11 +4871,17 @@ spec:
                   - rollout
                   type: object
                 type: array
+              scaleReplicas:
+                description: "For autoscalers: replicas, without those that a rollout runs beyond the fleet's size."
+                minimum: 0.0
+                type: integer
               selector:
-                description: The label selector of the fleet's Pods, for autoscalers.
+                description: "For autoscalers: the label selector of those Pods."
                 type: string
               stableRevision:
-                description: The last revision that COMPLETED. A rollback goes back to it.
+                description: >-
+                  The last revision that COMPLETED with an instance that passed. A rollback goes
+                  back to it.
                 type: string
               unsent:
                 description: Notifications that have yet to reach every receiver.
@@ -4920,5 +4936,5 @@ spec:
       scale:
         labelSelectorPath: .status.selector
         specReplicasPath: .spec.replicas
-        statusReplicasPath: .status.replicas
+        statusReplicasPath: .status.scaleReplicas
       status: {}

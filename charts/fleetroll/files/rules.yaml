@@ -20,6 +20,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.fleet }} has made no progress for half an hour."
+      - alert: FleetDegraded
+        expr: max by (namespace, fleet) (fleetroll_fleet_degraded) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The operator's calls for {{ $labels.namespace }}/{{ $labels.fleet }} keep failing. See its Events."
       - alert: FleetrollNoLeader
         expr: max by (job) (fleetroll_leader) == 0 or absent(fleetroll_leader)
         for: 2m

@@ -80,9 +80,7 @@ fn updates(options: &Options<'_>) -> Result<Value, InputError> {
     let pause = if kind == Some("Health") { None } else { option("PauseTime").duration()? };
     if !enabled.unwrap_or(batch.is_some() || floor.is_some() || pause.is_some()) {
         options.0.note("rolling updates are off, so batch settings are not carried over and all instances are replaced at once, with downtime");
-        return Ok(
-            json!({"strategy": {"minHealthy": 0, "maxTotal": "100%", "maxBatchSize": "100%"}, "failure": failure}),
-        );
+        return Ok(json!({"strategy": {"type": "Recreate"}, "failure": failure}));
     }
     let (least, most) = (options.size("MinSize", 1)?, options.size("MaxSize", 4)?);
     let mut strategy = json!({

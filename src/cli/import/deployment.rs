@@ -55,8 +55,7 @@ pub fn read(root: &At<'_>) -> Result<Vec<Draft>, InputError> {
 
 fn strategy(at: &At<'_>, replicas: Option<u32>) -> Result<Value, InputError> {
     if at.get("type").one_of(&["RollingUpdate", "Recreate"])? == Some("Recreate") {
-        at.note("a new Pod starts as soon as one old Pod has gone, so the two versions may overlap");
-        return Ok(json!({"minHealthy": 0, "maxTotal": "100%", "maxBatchSize": "100%"}));
+        return Ok(json!({"type": "Recreate"}));
     }
     let amount = |name| {
         let at = at.get("rollingUpdate").get(name);

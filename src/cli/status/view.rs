@@ -33,7 +33,12 @@ struct Row {
 
 fn row(instance: &Instance) -> Row {
     let unplaced = if let Life::Unplaced(why) = &instance.life { Some(why.clone()) } else { None };
-    let note = instance.fault.clone().or(unplaced).or_else(|| instance.protected.then(|| "protected".into()));
+    let note = instance
+        .fault
+        .clone()
+        .map(|fault| fault.message)
+        .or(unplaced)
+        .or_else(|| instance.protected.then(|| "protected".into()));
     Row { summary: instance.summary(), note: note.unwrap_or_default() }
 }
 

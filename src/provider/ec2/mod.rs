@@ -27,23 +27,20 @@ use self::{
         Snapshot, group, instances::Timelines, inventory::Inventory, machines::Ec2Instances, stale_reads::StaleReads,
     },
     polling::Polling,
+    revision::Ec2Revision,
 };
-use super::{GiveBack, Observed, PlatformError, Provider};
+use super::{GiveBack, Observed, PlatformError, Provider, revision_keeper::RevisionKeeper};
 use crate::{
     api::{self, Duration, Fleet, FleetStatus},
     clock,
-    kube::{
-        Kubernetes, Ticket,
-        revisions::{self, RevisionCache},
-        saved_logs::LogStates,
-    },
+    kube::{Kubernetes, Ticket, revisions::RevisionIndex, saved_logs::LogStates},
     rollout::{Action, Obstacle, Plan},
 };
 
 pub struct Ec2Provider {
     kubernetes: Kubernetes,
     regions: Arc<Regions>,
-    revisions: RevisionCache,
+    revisions: RevisionKeeper,
     machines: Ec2Instances,
     timelines: Timelines,
     stale_reads: StaleReads,
@@ -65,6 +62,8 @@ struct Scratch {
     inventory: Option<Result<Inventory, Obstacle>>,
     snapshot: Option<Snapshot>,
     settings: Option<Settings>,
+    /// The one in spec, and the stable one.
+    revisions: Option<(Ec2Revision, Option<Ec2Revision>)>,
 }
 
 fn spec(fleet: &Fleet) -> Result<&api::Ec2, AwsError> {
@@ -81,11 +80,11 @@ impl From<AwsError> for PlatformError {
 }
 
 impl Ec2Provider {
-    pub fn new(kubernetes: Kubernetes, regions: Arc<Regions>, ticket: Ticket) -> Self {
+    pub fn new(kubernetes: Kubernetes, regions: Arc<Regions>, index: Arc<RevisionIndex>, ticket: Ticket) -> Self {
         Self {
+            revisions: RevisionKeeper::new(kubernetes.clone(), index),
             kubernetes,
             regions,
-            revisions: RevisionCache::default(),
             machines: Ec2Instances::default(),
             timelines: Timelines::default(),
             stale_reads: StaleReads::default(),
@@ -153,6 +152,7 @@ impl Provider for Ec2Provider {
         let aws = self.aws(fleet).await?;
         match Box::pin(self.snapshot(&aws, fleet, inventory)).await {
             Ok((observed, snapshot)) => {
+                self.pass.revisions = Some((snapshot.known.wanted.clone(), snapshot.known.stable.clone()));
                 self.pass.snapshot = Some(snapshot);
                 Ok(Observed::Current(Box::new(observed)))
             }
@@ -181,25 +181,24 @@ impl Provider for Ec2Provider {
         }
     }
 
-    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), PlatformError> {
-        let Some(Snapshot { known, .. }) =
-            self.pass.snapshot.as_ref().filter(|_| fleet.status().rollout_id() != status.rollout_id())
-        else {
-            return Ok(());
-        };
-        let baseline =
-            known.stable.as_ref().filter(|stable| fleet.status().rollout.is_none() && **stable != known.wanted);
-        for (revision, rollout) in
-            baseline.map(|baseline| (baseline, 0)).into_iter().chain([(&known.wanted, status.rollout_id())])
-        {
-            revisions::store(&self.kubernetes, fleet, &revision.name, rollout, revision.fragment()).await?;
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) {
+        let Some((wanted, stable)) = &self.pass.revisions else { return };
+        if fleet.status().rollout_id() == status.rollout_id() {
+            return;
         }
-        Ok(())
+        if let Some(baseline) = stable.as_ref().filter(|stable| fleet.status().rollout.is_none() && *stable != wanted) {
+            self.revisions.store(fleet, &baseline.name, 0, baseline.fragment()).await;
+        }
+        self.revisions.store(fleet, &wanted.name, status.rollout_id(), wanted.fragment()).await;
     }
 
-    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), PlatformError> {
+    async fn tidy(&mut self, fleet: &Fleet) {
+        let Some((wanted, _)) = &self.pass.revisions else { return };
         let launches = fleet.status().ec2.as_ref().and_then(|ec2| ec2.launches.as_deref());
-        Ok(self.revisions.tidy(&self.kubernetes, fleet, before, launches).await?)
+        self.revisions.keep_up(fleet, || wanted.fragment(), launches.into_iter()).await;
+        if let Some(wait) = self.revisions.next_due() {
+            self.polling.no_later_than(wait.max(fleet.spec.health.interval));
+        }
     }
 
     async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), PlatformError> {

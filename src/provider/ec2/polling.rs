@@ -66,6 +66,10 @@ impl Polling {
         self.again_in(wait.min(wake));
     }
 
+    pub fn no_later_than(&mut self, wait: Duration) {
+        self.next = self.next.map(|next| next.min(clock::now() + wait));
+    }
+
     pub fn after_write(&mut self) {
         self.again_in(SOON);
     }

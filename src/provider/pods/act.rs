@@ -9,47 +9,71 @@ use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
 use super::{
-    PodProvider, logs,
+    PodProvider,
+    cache::Records,
+    logs,
+    refusals::Rebuff,
     writes::{WriteOutcome, Writer},
 };
 use crate::{
     api::{Duration, Fleet, Launch},
-    kube::{Error, SPARE_CALLS, revisions},
-    rollout::Action,
+    kube::{Error, SPARE_CALLS},
+    provider::troubles::Call,
+    rollout::{Action, RefusalKind},
 };
 
 fn launch_of(action: &Action) -> Option<&Launch> {
     if let Action::Launch(launch) | Action::Update(_, launch) = action { Some(launch) } else { None }
 }
 
+/// The kind of call that carries the action out, and what it is about.
+fn call_of(action: &Action) -> Option<(Call, String)> {
+    Some(match action {
+        Action::LaunchFrom(_) => return None,
+        Action::Launch(launch) => (Call::Launch, launch.serial.to_string()),
+        Action::Admit(id) | Action::Withdraw(id) => (Call::Gate, id.clone()),
+        Action::Update(id, _) => (Call::Update, id.clone()),
+        Action::Terminate(id) => (Call::Terminate, id.clone()),
+        Action::SaveLogs { rollout, .. } | Action::DeleteLogs { rollout } => (Call::Logs, rollout.to_string()),
+    })
+}
+
+/// The revisions whose templates the action needs.
+fn templates_for(records: &Records, action: &Action) -> [Option<String>; 2] {
+    let from = if let Action::Update(id, _) = action { records.get(id) } else { None };
+    [from.map(|record| record.instance.revision.clone()), launch_of(action).map(|launch| launch.revision.clone())]
+}
+
 impl PodProvider {
     pub(super) async fn carry_out(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), Error> {
         let mut templates = BTreeMap::new();
-        for revision in actions.iter().flat_map(|action| self.templates_for(action)).flatten().collect::<BTreeSet<_>>()
+        for revision in actions
+            .iter()
+            .flat_map(|action| templates_for(&self.view.records, action))
+            .flatten()
+            .collect::<BTreeSet<_>>()
         {
-            let found = self.template(fleet, &revision).await?;
-            templates.insert(revision, found);
+            match self.template(fleet, &revision).await {
+                Ok(found) => drop(templates.insert(revision, found)),
+                Err(error) => self.refusals.note(&revision, Rebuff::new(RefusalKind::Outside, &error.to_string())),
+            }
         }
         let (kubernetes, records) = (self.kubernetes.clone(), self.view.records.clone());
         let (writer, budget) = (Writer::new(&kubernetes, fleet), kubernetes.call_budget());
         // Once a revision has been refused, or a kind of write has hung, one try at a time is enough to learn when that
         // changes. More would hold calls that the other Fleets need.
         let (refused, hung) = (Mutex::new(BTreeSet::new()), Mutex::new(HashSet::new()));
-        let wary = self.hung || templates.keys().any(|revision| self.refusals.has(revision));
+        let wary = self.hung || templates.keys().any(|revision| self.refusals.0.contains_key(revision));
+        let needed = |action: &Action| templates_for(&records, action);
         let write = async |action: &Action| {
             let template = |revision: &String| templates.get(revision).and_then(Option::as_deref);
-            let missing = |revision: &str| {
-                let message = format!(
-                    "ControllerRevision {} has been deleted; apply that template again",
-                    revisions::name(fleet, revision)
-                );
-                Ok(WriteOutcome::Refused { message, invalid: true })
-            };
+            let missing = |revision: &str| Ok(WriteOutcome::Refused(Rebuff::lost_template(revision)));
             let outcome = match action {
                 _ if launch_of(action).is_some_and(|launch| refused.lock().contains(&launch.revision)) => return None,
+                _ if needed(action).iter().flatten().any(|revision| !templates.contains_key(revision)) => return None,
                 _ if hung.lock().contains(&discriminant(action)) => return None,
                 Action::Launch(launch) => match template(&launch.revision) {
-                    Some(template) => writer.launch(template, launch, false).await,
+                    Some(template) => writer.launch(template, launch).await,
                     None => missing(&launch.revision),
                 },
                 Action::Update(id, launch) => {
@@ -66,7 +90,7 @@ impl PodProvider {
                 Action::LaunchFrom(_) | Action::SaveLogs { .. } | Action::DeleteLogs { .. } => return None,
             };
             match (&outcome, launch_of(action)) {
-                (Ok(WriteOutcome::Refused { .. }), Some(launch)) => {
+                (Ok(WriteOutcome::Refused(_)), Some(launch)) => {
                     refused.lock().insert(launch.revision.clone());
                 }
                 (Err(Error::Timeout(_)), _) => drop(hung.lock().insert(discriminant(action))),
@@ -77,21 +101,47 @@ impl PodProvider {
         let writes: Vec<_> = actions.iter().map(|action| budget.run(write(action))).collect();
         let outcomes: Vec<_> = stream::iter(writes).buffered(if wary { 1 } else { 1 + SPARE_CALLS }).collect().await;
         self.hung = !hung.lock().is_empty();
-        let mut result = Ok(());
         let mut noted = BTreeSet::new();
         for (action, outcome) in actions.iter().zip(outcomes) {
-            let step = match outcome {
-                Some(outcome) => self.take_note(action, outcome, &mut noted),
-                None => self.keep_logs(fleet, action).await,
+            let result = match (outcome, call_of(action)) {
+                (Some(outcome), _) => self.take_note(action, outcome, &mut noted),
+                (None, Some((Call::Logs, _))) => self.keep_logs(fleet, action).await,
+                (None, _) => continue,
             };
-            result = result.and(step);
+            self.note_result(action, result)?;
         }
-        result
+        Ok(())
     }
 
-    fn templates_for(&self, action: &Action) -> [Option<String>; 2] {
-        let from = if let Action::Update(id, _) = action { self.view.records.get(id) } else { None };
-        [from.map(|record| record.instance.revision.clone()), launch_of(action).map(|launch| launch.revision.clone())]
+    /// Leaves out the actions that have failed and are not yet due again.
+    pub(super) fn put_off_failed(&mut self, actions: &mut Vec<Action>) {
+        if self.troubles.is_empty() {
+            return;
+        }
+        let wanted: BTreeSet<_> = actions.iter().filter_map(call_of).collect();
+        if self.troubles.keep_only(|call, target| call == Call::Ownership || wanted.contains(&(call, target.into()))) {
+            // Status may still tell of it.
+            self.poll_after = Some(Duration::ZERO);
+        }
+        actions.retain(|action| call_of(action).is_none_or(|(call, target)| self.troubles.is_due(call, &target)));
+    }
+
+    /// A call that fails stops no other, and ends no pass.
+    fn note_result(&mut self, action: &Action, result: Result<(), Error>) -> Result<(), Error> {
+        let Some((call, target)) = call_of(action) else { return result };
+        match result {
+            Ok(()) => self.troubles.succeeded(call, &target),
+            Err(Error::NotLeader) => return Err(Error::NotLeader),
+            Err(error) => {
+                if error.is_outdated() {
+                    tracing::debug!(%error, "a Pod changed during the pass");
+                } else {
+                    tracing::warn!(%error, "a call failed");
+                }
+                self.troubles.failed(call, &target, &error);
+            }
+        }
+        Ok(())
     }
 
     fn take_note(
@@ -104,13 +154,13 @@ impl PodProvider {
             (Ok(WriteOutcome::Wrote(version)), launch) => {
                 self.view.wrote(version);
                 if let Some(launch) = launch.filter(|launch| !noted.contains(&launch.revision)) {
-                    self.refusals.forget(&launch.revision);
+                    self.refusals.0.remove(&launch.revision);
                 }
                 return Ok(());
             }
             (Ok(WriteOutcome::NameTaken), Some(launch)) => drop(self.taken_serials.insert(launch.serial)),
-            (Ok(WriteOutcome::Refused { message, invalid }), Some(launch)) if noted.insert(launch.revision.clone()) => {
-                self.refusals.note(&launch.revision, &message, invalid);
+            (Ok(WriteOutcome::Refused(rebuff)), Some(launch)) if noted.insert(launch.revision.clone()) => {
+                self.refusals.note(&launch.revision, rebuff);
             }
             (Ok(_), _) => {}
             (Err(error), _) => {

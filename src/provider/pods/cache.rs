@@ -4,20 +4,18 @@ use std::{
     collections::{BTreeMap, HashMap},
     pin::pin,
     sync::Arc,
+    time::{Duration, Instant},
 };
 
 use futures::StreamExt;
-use kube::{
-    Api,
-    api::ListParams,
-    runtime::{WatchStreamExt, watcher},
-};
+use kube::{Api, api::ListParams, runtime::watcher};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::{record::PodRecord, wire::Pod};
+use super::{record::PodRecord, wire::Pod, zones::NodeZones};
 use crate::{
     api::{Fleet, keys},
+    backoff::Backoff,
     clock,
     kube::{Kubernetes, version_of},
 };
@@ -25,21 +23,16 @@ use crate::{
 /// By name.
 pub type Records = BTreeMap<String, Arc<PodRecord>>;
 
-/// A Fleet's namespace and uid. The uid alone would not do: a Pod in any namespace may name any uid as its owner.
+/// The namespace, and the Fleet that a Pod's label names.
 type Key = (String, String);
 
 fn key(pod: &Pod) -> Option<Key> {
-    Some((pod.metadata.namespace.clone()?, pod.fleet()?.uid.clone()))
-}
-
-struct Owned {
-    name: String,
-    records: Records,
+    Some((pod.metadata.namespace.clone()?, pod.label(keys::FLEET)?.into()))
 }
 
 #[derive(Default)]
 struct Contents {
-    fleets: HashMap<Key, Owned>,
+    fleets: HashMap<Key, Records>,
     /// Every write up to this resourceVersion has been taken in. `None` while the watch is broken.
     version: Option<u128>,
 }
@@ -47,16 +40,19 @@ struct Contents {
 pub struct Cache {
     contents: Mutex<Contents>,
     filled: watch::Sender<bool>,
+    pub(super) zones: NodeZones,
 }
 
 impl Cache {
     pub fn new() -> Self {
-        Self { contents: Mutex::default(), filled: watch::Sender::new(false) }
+        Self { contents: Mutex::default(), filled: watch::Sender::new(false), zones: NodeZones::default() }
     }
 
     pub fn read(&self, fleet: &Fleet) -> (Records, Option<u128>) {
-        let (contents, key) = (self.contents.lock(), (fleet.namespace_name().to_owned(), fleet.uid_text().to_owned()));
-        (contents.fleets.get(&key).map(|owned| owned.records.clone()).unwrap_or_default(), contents.version)
+        let (contents, key) = (self.contents.lock(), (fleet.namespace_name().to_owned(), fleet.name_text().to_owned()));
+        let mut records = contents.fleets.get(&key).cloned().unwrap_or_default();
+        records.retain(|_, record| record.belongs_to(fleet));
+        (records, contents.version)
     }
 
     pub async fn filled(&self) {
@@ -65,9 +61,29 @@ impl Cache {
 
     /// Runs for ever. `changed` is given the namespace and name of each Fleet whose Pods change.
     pub async fn follow(&self, kubernetes: &Kubernetes, namespace: Option<&str>, changed: impl Fn(&str, &str)) {
+        let mut backoff = Backoff::new(Duration::from_secs(1));
+        loop {
+            // A watch that is taken up again says nothing until a Pod changes. Only a new list tells that it is back.
+            let began = Instant::now();
+            let error = self.list_and_watch(kubernetes, namespace, &changed).await;
+            tracing::warn!(%error, "the watch of Pods failed; reading them directly until it is back");
+            self.contents.lock().version = None;
+            if began.elapsed() > Duration::from_mins(1) {
+                backoff.reset();
+            }
+            tokio::time::sleep(backoff.next_delay()).await;
+        }
+    }
+
+    async fn list_and_watch(
+        &self,
+        kubernetes: &Kubernetes,
+        namespace: Option<&str>,
+        changed: impl Fn(&str, &str),
+    ) -> watcher::Error {
         let api: Api<Pod> = kubernetes.api(namespace);
-        let mut events = pin!(watcher(api.clone(), watcher::Config::default().labels(keys::FLEET)).default_backoff());
-        let (mut listed, mut version) = (HashMap::new(), 0);
+        let mut events = pin!(watcher(api.clone(), watcher::Config::default().labels(keys::FLEET)));
+        let (mut listed, mut version) = (HashMap::<Key, Records>::new(), 0);
         while let Some(event) = events.next().await {
             match event {
                 Ok(watcher::Event::Init) => {
@@ -80,64 +96,58 @@ impl Cache {
                     self.contents.lock().version = None;
                 }
                 Ok(watcher::Event::InitApply(pod)) => {
-                    let record = digest(&self.contents.lock().fleets, &pod);
+                    let Some(key) = key(&pod) else { continue };
+                    let record = digest(self.contents.lock().fleets.get(&key), &pod);
                     version = version.max(record.version);
-                    insert(&mut listed, &pod, record);
+                    listed.entry(key).or_default().insert(record.instance.id.clone(), Arc::new(record));
                 }
                 Ok(watcher::Event::InitDone) => {
                     let mut contents = self.contents.lock();
-                    let former = std::mem::replace(
-                        &mut *contents,
-                        Contents { fleets: std::mem::take(&mut listed), version: Some(version) },
-                    );
-                    for ((namespace, _), owned) in contents.fleets.iter().chain(&former.fleets) {
-                        changed(namespace, &owned.name);
+                    let fresh = Contents { fleets: std::mem::take(&mut listed), version: Some(version) };
+                    let former = std::mem::replace(&mut *contents, fresh);
+                    for (namespace, fleet) in contents.fleets.keys().chain(former.fleets.keys()) {
+                        changed(namespace, fleet);
                     }
                     self.filled.send_replace(true);
                 }
                 Ok(watcher::Event::Apply(pod)) => self.take_in(&pod, true, &changed),
                 Ok(watcher::Event::Delete(pod)) => self.take_in(&pod, false, &changed),
-                Err(error) => {
-                    tracing::warn!(%error, "the watch of Pods failed; reading them directly until it is back");
-                    self.contents.lock().version = None;
-                }
+                Err(error) => return error,
             }
         }
+        watcher::Error::NoResourceVersion
     }
 
     fn take_in(&self, pod: &Pod, exists: bool, changed: impl Fn(&str, &str)) {
+        let Some(key) = key(pod) else { return };
         let mut contents = self.contents.lock();
-        let record = digest(&contents.fleets, pod);
+        let record = digest(contents.fleets.get(&key), pod);
         contents.version = Some(record.version);
-        let Contents { fleets, .. } = &mut *contents;
-        let (namespace, name) = (pod.metadata.namespace.as_deref().unwrap_or_default(), &record.instance.id);
-        // A Pod that has lost its owner no longer says whose it was.
-        let holds = |owned: &Owned| owned.records.get(name).is_some_and(|held| held.uid == record.uid);
-        let holder = match key(pod) {
-            Some(key) => Some(key).filter(|_| !exists),
-            None => fleets.iter().find(|(_, owned)| holds(owned)).map(|(key, _)| key.clone()),
-        };
-        if let Some((key, mut owned)) = holder.and_then(|key| fleets.remove_entry(&key)) {
-            owned.records.remove(name);
-            changed(namespace, &owned.name);
-            if !owned.records.is_empty() {
-                fleets.insert(key, owned);
+        let name = record.instance.id.clone();
+        let is_known = contents.fleets.get(&key).is_some_and(|records| records.contains_key(&name));
+        let mut owners = pod.metadata.owner_references.iter().flatten();
+        if !is_known && !owners.any(|owner| owner.name == key.1) {
+            // Its label may have named another Fleet until now.
+            for ((namespace, fleet), records) in &mut contents.fleets {
+                if *namespace == key.0 && records.remove(&name).is_some() {
+                    changed(namespace, fleet);
+                }
             }
         }
-        if exists && let Some(owned) = insert(fleets, pod, record) {
-            changed(namespace, &owned.name);
+        changed(&key.0, &key.1);
+        let records = contents.fleets.entry(key.clone()).or_default();
+        if exists {
+            records.insert(name, Arc::new(record));
+        } else {
+            records.remove(&name);
+            if records.is_empty() {
+                contents.fleets.remove(&key);
+            }
         }
     }
 }
 
-fn digest(fleets: &HashMap<Key, Owned>, pod: &Pod) -> PodRecord {
-    let previous = key(pod).and_then(|key| fleets.get(&key)?.records.get(pod.metadata.name.as_ref()?));
+fn digest(known: Option<&Records>, pod: &Pod) -> PodRecord {
+    let previous = known.and_then(|records| records.get(pod.metadata.name.as_ref()?));
     PodRecord::new(pod, previous.map(Arc::as_ref), clock::now())
-}
-
-fn insert<'a>(fleets: &'a mut HashMap<Key, Owned>, pod: &Pod, record: PodRecord) -> Option<&'a Owned> {
-    let name = &pod.fleet()?.name;
-    let owned = fleets.entry(key(pod)?).or_insert_with(|| Owned { name: name.clone(), records: Records::new() });
-    owned.records.insert(record.instance.id.clone(), Arc::new(record));
-    Some(owned)
 }

@@ -26,6 +26,10 @@ pub struct Before {
     pub image: String,
     /// The update is not over until this container has another id.
     pub replaced: bool,
+    /// The image in the Pod's spec that it was running. A webhook may map the new image to this one again, and then
+    /// nothing is replaced.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admitted: Option<String>,
 }
 
 impl Update {
@@ -36,7 +40,11 @@ impl Update {
     /// The kubelet goes on reporting the former container as ready for a while.
     pub fn is_applied(&self, pod: &Pod) -> bool {
         pod.status.container_statuses.iter().all(|container| {
-            self.containers.get(&container.name).is_none_or(|before| !before.replaced || before.id != container.id)
+            self.containers.get(&container.name).is_none_or(|before| {
+                let same_image =
+                    before.admitted.is_some() && before.admitted.as_deref() == pod.image_of(&container.name);
+                !before.replaced || before.id != container.id || same_image
+            })
         })
     }
 }
@@ -93,6 +101,10 @@ pub fn patch(pod: &Pod, from: &Value, to: &Value, launch: &Launch) -> Value {
             restarts: container.restart_count + u32::from(changed(name) || pending.is_some()),
             image: if running { image } else { from.get(name).copied().unwrap_or_default() }.to_owned(),
             replaced: to.get(name).is_some_and(|wanted| *wanted != image || (changed(name) && !running)),
+            admitted: pending
+                .map_or(pod.image_of(name), |before| before.admitted.as_deref())
+                .filter(|_| running)
+                .map(String::from),
         };
         (container.name.clone(), before)
     });

@@ -7,6 +7,23 @@ use crate::{
     rollout::needs_gate,
 };
 
+const SAFE_TO_EVICT: &str = "cluster-autoscaler.kubernetes.io/safe-to-evict";
+const EVICTABLE_VOLUMES: &str = "cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes";
+
+/// Whether cluster-autoscaler would evict it if it were a Deployment's. Unless it is told, it evicts no Pod of a
+/// controller that it does not know.
+fn is_evictable(fleet: &Fleet, template: &Value) -> bool {
+    let excused: Vec<_> =
+        template["metadata"]["annotations"][EVICTABLE_VOLUMES].as_str().unwrap_or_default().split(',').collect();
+    let is_local = |volume: &Value| {
+        let on_node = volume["hostPath"].is_object()
+            || (volume["emptyDir"].is_object() && volume["emptyDir"]["medium"] != "Memory");
+        on_node && !excused.contains(&volume["name"].as_str().unwrap_or("?"))
+    };
+    fleet.namespace_name() != "kube-system"
+        && !template["spec"]["volumes"].as_array().into_iter().flatten().any(is_local)
+}
+
 pub fn name(fleet: &Fleet, launch: &Launch) -> String {
     fleet.child_name(&launch.revision, launch.serial)
 }
@@ -18,6 +35,12 @@ pub fn pod(fleet: &Fleet, template: &Value, launch: &Launch) -> Value {
     }
     metadata["labels"][keys::FLEET] = fleet.name_text().into();
     metadata["labels"][keys::REVISION] = launch.revision.as_str().into();
+    metadata["labels"][keys::SERIAL] = launch.serial.to_string().into();
+    // Service meshes name a Pod's workload after its owner only if it has this.
+    metadata["generateName"] = format!("{}-", fleet.name_text()).into();
+    if metadata["annotations"][SAFE_TO_EVICT].is_null() && is_evictable(fleet, template) {
+        metadata["annotations"][SAFE_TO_EVICT] = "true".into();
+    }
     metadata["annotations"][keys::SERIAL] = launch.serial.to_string().into();
     // A template copied from a running Pod must not bring that Pod's history with it.
     for key in [keys::UPDATE, keys::SIGNAL, keys::STANDBY] {
@@ -40,4 +63,32 @@ pub fn pod(fleet: &Fleet, template: &Value, launch: &Launch) -> Value {
         }
     }
     json!({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::from_value;
+
+    use super::*;
+
+    #[test]
+    fn a_pod_is_as_evictable_as_a_deployments_and_has_a_workload_name() {
+        let fleet = from_value(json!({"metadata": {"name": "web", "uid": "u"}, "spec": {}})).unwrap();
+        let scratch = json!([{"name": "scratch", "emptyDir": {}}]);
+        for (annotations, volumes, expected) in [
+            (json!(null), json!(null), json!("true")),
+            (json!({SAFE_TO_EVICT: "false"}), json!(null), json!("false")),
+            (json!(null), scratch.clone(), json!(null)),
+            (json!(null), json!([{"name": "host", "hostPath": {}}]), json!(null)),
+            (json!(null), json!([{"name": "memory", "emptyDir": {"medium": "Memory"}}]), json!("true")),
+            (json!({EVICTABLE_VOLUMES: "other,scratch"}), scratch, json!("true")),
+        ] {
+            let template = json!({"metadata": {"annotations": annotations}, "spec": {"volumes": volumes}});
+            let metadata = &pod(&fleet, &template, &Launch { serial: 1, revision: "r".into() })["metadata"];
+            assert_eq!(
+                [&metadata["annotations"][SAFE_TO_EVICT], &metadata["generateName"]],
+                [&expected, &json!("web-")]
+            );
+        }
+    }
 }

@@ -9,36 +9,32 @@ mod in_place;
 mod logs;
 mod manifest;
 mod mounts;
+mod observe;
+mod ownership;
 mod record;
+mod refusals;
+mod rehearsals;
+mod selector;
 mod starts;
+mod strays;
 mod view;
 mod wire;
 mod writes;
+mod zones;
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::{collections::BTreeSet, sync::Arc};
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
 pub use self::cache::Cache;
-use self::{
-    mounts::Mounts,
-    view::PodView,
-    writes::{WriteOutcome, Writer},
-};
-use super::{Observed, PlatformError, Provider, refusals::Refusals};
+use self::{mounts::Mounts, refusals::Refusals, strays::Strays, view::PodView};
+use super::{Observed, PlatformError, Provider, revision_keeper::RevisionKeeper, troubles::Troubles};
 use crate::{
-    api::{Duration, Fleet, FleetStatus, Launch, StrategyType, clip, revision_of},
+    api::{Duration, Fleet, FleetStatus},
     clock,
-    kube::{
-        Error, Kubernetes, Ticket,
-        revisions::{self, RevisionCache},
-        saved_logs::LogStates,
-    },
-    rollout::{Action, Admission, Instance, Life, Observation, may_start_rollout},
+    kube::{Error, Kubernetes, Ticket, revisions::RevisionIndex, saved_logs::LogStates},
+    rollout::{Action, Instance, Life, Plan, Trouble},
 };
 
 pub struct PodProvider {
@@ -46,8 +42,14 @@ pub struct PodProvider {
     cache: Arc<Cache>,
     ticket: Ticket,
     view: PodView,
-    revisions: RevisionCache,
+    revisions: RevisionKeeper,
+    /// For a Fleet with no status, the stable revision that its `ControllerRevisions` tell of.
+    baseline: Option<String>,
     refusals: Refusals,
+    troubles: Troubles,
+    strays: Strays,
+    /// Pods that went from the view without having been told to stop. They may only have lost their label.
+    vanished: BTreeSet<String>,
     /// One of the last writes got no answer.
     hung: bool,
     mounts: Mounts,
@@ -63,78 +65,40 @@ impl Provider for PodProvider {
     // They change with every Pod.
     const REPORT_EVERY: Duration = Duration::seconds(1);
 
+    // A Pod's name follows from its serial, so a launch is made once whether or not it was recorded.
+    const HEALS_UNRECORDED: bool = true;
+
     async fn observe(&mut self, fleet: &Fleet) -> Result<Observed, PlatformError> {
-        let had = self.view.records.len();
-        if !self.view.refresh(&self.kubernetes, &self.cache, fleet).await? {
-            self.poll_after = Some(view::PATIENCE);
-            return Ok(Observed::NotYet);
-        }
-        let Some(size) = fleet.spec.replicas else { return Ok(Observed::Unsized(self.size_so_far(fleet.status()))) };
-        if self.view.records.len() < had {
-            self.refusals.hasten();
-        }
-        if self.revision.0 != fleet.metadata.generation {
-            self.revision = (fleet.metadata.generation, revision_of(template(fleet)));
-        }
-        let (revision, status) = (self.revision.1.clone(), fleet.status());
-        self.refusals.retain(|refused| refused == revision || status.stable_revision.as_deref() == Some(refused));
-        self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
-        if !may_start_rollout(fleet, &revision) {
-            self.ticket.leave();
-        } else if !starts::can_wait(fleet, self.view.records.values().map(|record| &record.instance)) {
-            self.ticket.leave();
-            self.dry_run(fleet).await?;
-        } else if self.ticket.take_turn(self.kubernetes.starts()) {
-            self.dry_run(fleet).await?;
-        } else {
-            self.poll_after = None;
-            return Ok(Observed::NotYet);
-        }
-
-        let creating = status.active_run().is_some() && self.view.records.values().any(|record| record.creating);
-        if creating {
-            self.mounts.read(&self.kubernetes, fleet, &self.view.records).await;
-        }
-        self.poll_after =
-            if self.view.is_behind() { Some(view::PATIENCE) } else { creating.then_some(mounts::INTERVAL) };
-        let instances = self.view.records.values().map(|record| {
-            let fault = record.instance.fault.clone().or_else(|| self.mounts.fault(record).filter(|_| record.creating));
-            Instance { fault, ..record.instance.clone() }
-        });
-        let instances: Vec<_> = instances.collect();
-        Ok(Observed::Current(Box::new(Observation {
-            size,
-            watching_since: self.watching_since,
-            selector: fleet.selector(),
-            in_place_obstacles: self.in_place_obstacles(fleet, &instances).await?,
-            refusals: self.refusals.by_revision(),
-            taken_serials: self.taken_serials.clone(),
-            logs: self.logs.observe(status),
-            revision,
-            instances,
-            ..Observation::default()
-        })))
+        Ok(self.read(fleet).await?)
     }
 
-    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) -> Result<(), PlatformError> {
+    fn annotate(&mut self, _: &Fleet, plan: &mut Plan) -> bool {
+        self.put_off_failed(&mut plan.actions);
+        if !plan.surplus.is_empty() {
+            let seen =
+                self.view.records.values().map(|record| &record.instance).filter(|pod| pod.life != Life::Stopping);
+            let requested = plan.status.launching.iter().map(|launch| (launch.revision.as_str(), launch.serial));
+            let pods = seen.map(|pod| (pod.revision.as_str(), pod.launch_serial)).chain(requested);
+            plan.status.selector = selector::without(&plan.status.selector, &plan.surplus, pods);
+        }
+        false
+    }
+
+    async fn prepare(&mut self, fleet: &Fleet, status: &mut FleetStatus) {
         status.pods_version = Some(self.view.version.to_string());
-        if fleet.status().rollout_id() == status.rollout_id() {
-            return Ok(());
+        if fleet.status().rollout_id() != status.rollout_id() {
+            self.revisions.store(fleet, &status.revision, status.rollout_id(), fragment(fleet)).await;
         }
-        revisions::store(
-            &self.kubernetes,
-            fleet,
-            &status.revision,
-            status.rollout_id(),
-            json!({"pods": fleet.spec.pods}),
-        )
-        .await?;
-        Ok(())
     }
 
-    async fn tidy(&mut self, fleet: &Fleet, before: &FleetStatus) -> Result<(), PlatformError> {
-        let running: Vec<_> = self.view.records.values().map(|record| record.instance.revision.as_str()).collect();
-        Ok(self.revisions.tidy(&self.kubernetes, fleet, before, running).await?)
+    async fn tidy(&mut self, fleet: &Fleet) {
+        let troubled = self.trouble();
+        self.settle_ownership(fleet).await;
+        let running = self.view.records.values().map(|record| record.instance.revision.as_str());
+        self.revisions.keep_up(fleet, || fragment(fleet), running).await;
+        if troubled != self.trouble() {
+            self.poll_after = Some(Duration::ZERO);
+        }
     }
 
     async fn act(&mut self, fleet: &Fleet, actions: &[Action]) -> Result<(), PlatformError> {
@@ -143,7 +107,8 @@ impl Provider for PodProvider {
 
     fn end_pass(&mut self) -> Option<Duration> {
         self.ticket.end_turn();
-        self.poll_after
+        let retries = [self.troubles.next_retry(), self.refusals.next_retry(), self.revisions.next_due()];
+        retries.into_iter().chain([self.poll_after]).flatten().min()
     }
 }
 
@@ -157,14 +122,23 @@ fn template(fleet: &Fleet) -> &Value {
     fleet.spec.pods.as_ref().map_or(&Value::Null, |pods| &pods.template)
 }
 
+/// What is stored of the revision in spec.
+fn fragment(fleet: &Fleet) -> Value {
+    json!({"pods": fleet.spec.pods})
+}
+
 impl PodProvider {
-    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>, ticket: Ticket) -> Self {
+    pub fn new(kubernetes: Kubernetes, cache: Arc<Cache>, index: Arc<RevisionIndex>, ticket: Ticket) -> Self {
         Self {
+            revisions: RevisionKeeper::new(kubernetes.clone(), index),
             kubernetes,
             cache,
             ticket,
             view: PodView::default(),
-            revisions: RevisionCache::default(),
+            baseline: None,
+            troubles: Troubles::default(),
+            strays: Strays::default(),
+            vanished: BTreeSet::new(),
             refusals: Refusals::default(),
             hung: false,
             mounts: Mounts::default(),
@@ -176,61 +150,15 @@ impl PodProvider {
         }
     }
 
-    fn size_so_far(&self, status: &FleetStatus) -> u32 {
-        if status.rollout.is_some() {
-            return status.desired_replicas;
-        }
-        let instances = self.view.records.values().map(|record| &record.instance);
-        let present = instances.filter(|instance| instance.life != Life::Stopping && !instance.standby).count();
-        present.max(1).try_into().unwrap_or(1)
-    }
-
-    /// A rollout that terminates first would otherwise learn of a bad template only after it had terminated.
-    async fn dry_run(&mut self, fleet: &Fleet) -> Result<(), Error> {
-        let launch = Launch { serial: fleet.status().next_serial, revision: self.revision.1.clone() };
-        self.refusals.forget(&launch.revision);
-        if fleet.status().rollout.is_some()
-            && let WriteOutcome::Refused { message, invalid: true } =
-                Writer::new(&self.kubernetes, fleet).launch(template(fleet), &launch, true).await?
-        {
-            self.refusals.note(&launch.revision, &message, true);
-        }
-        Ok(())
-    }
-
     async fn template(&mut self, fleet: &Fleet, revision: &str) -> Result<Option<Box<Value>>, Error> {
         if revision == self.revision.1 {
             return Ok(Some(Box::new(template(fleet).clone())));
         }
-        let stored = self.revisions.get(&self.kubernetes, fleet, revision).await?;
+        let stored = self.revisions.get(fleet, revision).await?;
         Ok(stored.map(|fragment| Box::new(fragment["pods"]["template"].clone())))
     }
 
-    async fn in_place_obstacles(
-        &mut self,
-        fleet: &Fleet,
-        instances: &[Instance],
-    ) -> Result<BTreeMap<String, String>, Error> {
-        let (mut obstacles, status) = (BTreeMap::new(), fleet.status());
-        let used = status.rollout.as_ref().map(|rollout| rollout.run.strategy);
-        if fleet.spec.strategy.kind != StrategyType::InPlace && used != Some(StrategyType::InPlace) {
-            return Ok(obstacles);
-        }
-        for target in [Some(self.revision.1.clone()), status.stable_revision.clone()].into_iter().flatten() {
-            let others =
-                instances.iter().filter(|instance| instance.revision != target && instance.life != Life::Stopping);
-            let ungated = others.clone().find(|instance| instance.admission == Admission::Automatic);
-            let mut obstacle = ungated.map(|instance| format!("{} was made without the readiness gate", instance.id));
-            for revision in others.map(|instance| &instance.revision).collect::<BTreeSet<_>>() {
-                obstacle = obstacle.or(
-                    match self.template(fleet, revision).await?.zip(self.template(fleet, &target).await?) {
-                        Some((from, to)) => in_place::obstacle(&from, &to),
-                        None => Some("an earlier template is no longer stored".into()),
-                    },
-                );
-            }
-            obstacles.extend(obstacle.map(|obstacle| (target, clip(&obstacle))));
-        }
-        Ok(obstacles)
+    fn trouble(&self) -> Option<Trouble> {
+        self.troubles.worst().or_else(|| self.revisions.troubles.worst())
     }
 }

@@ -11,15 +11,15 @@ use crate::{
     api::{Duration, Fleet, clip},
     clock,
     kube::Kubernetes,
+    rollout::{Fault, FaultKind},
 };
 
-/// Also how long what is missing has to turn up, as it may when it is applied together with the Fleet.
-pub const INTERVAL: Duration = Duration::seconds(8);
+pub const INTERVAL: Duration = Duration::seconds(5);
 
 #[derive(Default)]
 pub struct Mounts {
     /// By Pod uid.
-    faults: HashMap<String, String>,
+    faults: HashMap<String, Fault>,
     read_at: Timestamp,
 }
 
@@ -44,12 +44,13 @@ impl Mounts {
             if let (Some(uid), Some(message)) = (event.involved_object.uid, event.message.filter(missing))
                 && slow.contains(&uid.as_str())
             {
-                self.faults.insert(uid, clip(&format!("it cannot start: {message}")));
+                let message = clip(&format!("it cannot start: {message}"));
+                self.faults.entry(uid).or_insert(Fault { message, kind: FaultKind::Late { since: now } });
             }
         }
     }
 
-    pub fn fault(&self, record: &PodRecord) -> Option<String> {
+    pub fn fault(&self, record: &PodRecord) -> Option<Fault> {
         self.faults.get(&record.uid).cloned()
     }
 }

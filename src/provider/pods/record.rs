@@ -3,17 +3,19 @@
 use jiff::Timestamp;
 
 use super::{
-    fault,
+    fault::{self, Past},
     in_place::Update,
+    strays,
     wire::{Pod, PodCondition},
 };
 use crate::{
-    api::{Duration, clip, keys},
+    api::{Duration, Fleet, clip, controller_of, keys},
     kube::version_of,
     rollout::{Admission, Instance, Life, Signal},
 };
 
-const ZONE: &str = "topology.kubernetes.io/zone";
+const DELETION_COST: &str = "controller.kubernetes.io/pod-deletion-cost";
+pub const ZONE: &str = "topology.kubernetes.io/zone";
 
 #[derive(Clone, Debug)]
 pub struct PodRecord {
@@ -22,8 +24,15 @@ pub struct PodRecord {
     pub instance: Instance,
     /// When the kubelet says that its containers last became ready. A new value gives away a lapse that was missed.
     ready_stamp: Option<Timestamp>,
-    /// It has a node, and no container yet.
+    /// It has a node, and its volumes may have yet to be mounted.
     pub creating: bool,
+    /// It has no label for its zone, so `instance.zone` is the name of its node.
+    pub zone_is_node: bool,
+    /// The uid of its controller.
+    pub owner: Option<String>,
+    /// Stands for the labels that came from its template.
+    pub labels: u64,
+    past: Past,
 }
 
 /// The message of the gate's condition. It ties the condition to one launch or update.
@@ -61,6 +70,10 @@ impl PodRecord {
                 .next()
         });
         let started = started.map(|detail| detail.started_at).max().filter(|_| applied);
+        let mut past = previous.map(|previous| previous.past).unwrap_or_default();
+        let is_ready = matches!(life, Life::Ready { .. });
+        let readiness = [is_ready || matches!(life, Life::Unready { .. }), is_ready];
+        let node_is_silent = !is_ready && applied && pod.holds("ContainersReady").is_some();
         let instance = Instance {
             id: pod.metadata.name.clone().unwrap_or_default(),
             revision: pod.label(keys::REVISION).unwrap_or_default().to_owned(),
@@ -79,22 +92,44 @@ impl PodRecord {
             serving_since: serving.map(|ready| {
                 unbroken.and_then(|before| before.serving_since).unwrap_or_else(|| dated(ready.last_transition_time))
             }),
-            fault: fault::of(pod, update.as_ref()),
+            fault: fault::of(pod, update.as_ref(), readiness, &mut past, now),
+            disrupted: node_is_silent || fault::is_disrupted(pod),
+            deletion_cost: pod.annotation(DELETION_COST).and_then(|cost| cost.parse().ok()).unwrap_or(0),
             protected: pod.annotation(keys::PROTECTED) == Some("true"),
             standby: pod.annotation(keys::STANDBY) == Some("true"),
             signal: pod.annotation(keys::SIGNAL).and_then(Signal::parse),
             ..Instance::default()
         };
-        let creating =
-            instance.life == Life::Starting && pod.status.phase == "Pending" && !pod.spec.node_name.is_empty();
-        Self { uid, version: version_of(pod.metadata.resource_version.as_deref()), instance, ready_stamp, creating }
+        let placed = !pod.spec.node_name.is_empty();
+        let mounted = pod.holds("PodReadyToStartContainers").is_some();
+        Self {
+            creating: instance.life == Life::Starting && pod.status.phase == "Pending" && placed && !mounted,
+            zone_is_node: placed && pod.label(ZONE).is_none(),
+            owner: controller_of(&pod.metadata).map(String::from),
+            labels: strays::fingerprint(
+                pod.metadata.labels.iter().flatten().map(|(key, value)| (key.as_str(), value.as_str())),
+            ),
+            version: version_of(pod.metadata.resource_version.as_deref()),
+            uid,
+            instance,
+            ready_stamp,
+            past,
+        }
+    }
+
+    /// For a Pod with the Fleet's label. It is the Fleet's own, or it was made for one and has no owner now.
+    pub fn belongs_to(&self, fleet: &Fleet) -> bool {
+        match &self.owner {
+            Some(owner) => owner == fleet.uid_text(),
+            None => self.instance.launch_serial > 0 && !self.instance.revision.is_empty(),
+        }
     }
 }
 
 type Dating<'a> = &'a dyn Fn(Option<Timestamp>) -> Timestamp;
 
 fn admission(pod: &Pod, serial: u64, before: Option<&Instance>, dated: Dating<'_>) -> Admission {
-    if !pod.spec.readiness_gates.iter().any(|gate| gate.condition_type == keys::IN_SERVICE) {
+    if !pod.has_gate() {
         return Admission::Automatic;
     }
     match (pod.condition(keys::IN_SERVICE), before) {

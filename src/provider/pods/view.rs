@@ -21,6 +21,8 @@ pub const PATIENCE: Duration = Duration::seconds(2);
 #[derive(Default)]
 pub struct PodView {
     pub records: Records,
+    /// Those that have left `records`, for the caller to take.
+    pub gone: Vec<Arc<PodRecord>>,
     /// How recent `records` is.
     pub version: u128,
     /// The cache is of no use until it has reached this version.
@@ -65,16 +67,26 @@ impl PodView {
             }
         }
         let (live, listed_at) = self.list(kubernetes, fleet).await?;
-        (self.records, self.version, self.needed, self.listed, self.unsure) = (live, listed_at, listed_at, true, false);
+        self.replace(live, listed_at);
+        (self.listed, self.unsure) = (true, false);
         self.behind_since.get_or_insert_with(Instant::now);
         Ok(true)
+    }
+
+    fn replace(&mut self, records: Records, version: u128) {
+        let former = std::mem::replace(&mut self.records, records);
+        if !former.keys().eq(self.records.keys()) {
+            self.gone.extend(former.into_values().filter(|record| !self.records.contains_key(&record.instance.id)));
+        }
+        (self.version, self.needed) = (version, version);
     }
 
     /// Returns whether the cache is fit to decide on.
     fn take(&mut self, cached: Records, version: u128) -> bool {
         let same = |(a, b): (&Arc<PodRecord>, &Arc<PodRecord>)| a.version == b.version;
         if version >= self.needed {
-            (self.records, self.version, self.needed, self.listed) = (cached, version, version, false);
+            self.replace(cached, version);
+            self.listed = false;
         } else if !(self.listed
             && cached.len() == self.records.len()
             && cached.values().zip(self.records.values()).all(same))
@@ -92,10 +104,12 @@ impl PodView {
         let (mut params, mut records) = (ListParams::default().labels(&fleet.selector()).limit(500), Records::new());
         loop {
             let page = kubernetes.call("list", "pods", api.list(&params)).await?;
-            for pod in page.items.iter().filter(|pod| fleet.owns(&pod.metadata)) {
+            for pod in &page.items {
                 let name = pod.metadata.name.clone().unwrap_or_default();
                 let record = PodRecord::new(pod, self.records.get(&name).map(Arc::as_ref), clock::now());
-                records.insert(name, Arc::new(record));
+                if record.belongs_to(fleet) {
+                    records.insert(name, Arc::new(record));
+                }
             }
             params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
             if params.continue_token.is_none() {

@@ -7,6 +7,8 @@ use k8s_openapi::{NamespaceResourceScope, apimachinery::pkg::apis::meta::v1::Own
 use kube::api::ObjectMeta;
 use serde::{Deserialize, Deserializer};
 
+use crate::api::keys;
+
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct Pod {
@@ -21,6 +23,14 @@ pub struct Pod {
 pub struct Spec {
     pub node_name: String,
     pub readiness_gates: Vec<ReadinessGate>,
+    pub containers: Vec<ContainerSpec>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct ContainerSpec {
+    pub name: String,
+    pub image: String,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -99,14 +109,17 @@ impl Pod {
         self.metadata.annotations.as_ref()?.get(key).map(String::as_str)
     }
 
-    pub fn address(&self) -> Option<IpAddr> {
-        self.status.pod_ip.parse().ok()
+    /// As admitted, which is after any webhook has rewritten it.
+    pub fn image_of(&self, name: &str) -> Option<&str> {
+        self.spec.containers.iter().find(|container| container.name == name).map(|container| container.image.as_str())
     }
 
-    pub fn fleet(&self) -> Option<&OwnerReference> {
-        let is_fleet =
-            |owner: &&OwnerReference| owner.kind == "Fleet" && owner.api_version.starts_with("fleetroll.dev/");
-        self.metadata.owner_references.iter().flatten().filter(is_fleet).find(|owner| owner.controller == Some(true))
+    pub fn has_gate(&self) -> bool {
+        self.spec.readiness_gates.iter().any(|gate| gate.condition_type == keys::IN_SERVICE)
+    }
+
+    pub fn address(&self) -> Option<IpAddr> {
+        self.status.pod_ip.parse().ok()
     }
 }
 

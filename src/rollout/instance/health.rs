@@ -46,6 +46,7 @@ pub enum Pending {
     Update,
     Launch,
     Pause,
+    Refused(String),
     Capacity(String),
 }
 
@@ -57,6 +58,8 @@ pub struct InstanceHealth {
     pub admissible: bool,
     /// With nothing pending, it counts towards its batch.
     pub pending: Option<Pending>,
+    /// It has a fault that is held against it, whether or not the breaker is on.
+    pub faulty: bool,
     /// Why it should be given up.
     pub failure: Option<String>,
     /// When time alone may change any of this.
@@ -72,13 +75,16 @@ pub struct Assessment<'a> {
     pub needs_signal: bool,
     /// A past crash is held against it even if it is ready again.
     pub crash_counts: bool,
+    pub fault_counts_from: Option<Timestamp>,
     pub now: Timestamp,
     pub due: Wake,
 }
 
 impl Assessment<'_> {
     pub fn health(mut self) -> InstanceHealth {
-        let failure = self.failure();
+        let is_down = self.crash_counts || !self.instance.is_ready();
+        let faulty = is_down && self.fault_counts_from.is_some_and(|time| self.reached(time));
+        let failure = self.failure(faulty);
         let entry = self.before_traffic();
         let admissible =
             if self.instance.is_ready() { entry.is_none() } else { failure.is_none() && self.needs_only_readiness() };
@@ -90,6 +96,7 @@ impl Assessment<'_> {
             healthy: pending.is_none() && self.instance.serves(),
             admissible,
             pending,
+            faulty,
             failure,
             due: self.due.0,
         }
@@ -108,7 +115,8 @@ impl Assessment<'_> {
     }
 
     fn lacks_readiness(&self) -> Option<Pending> {
-        (!self.instance.is_ready()).then(|| self.instance.fault.clone().map_or(Pending::Readiness, Pending::Recovery))
+        let recovery = || self.instance.fault.as_ref().map(|fault| Pending::Recovery(fault.message.clone()));
+        (!self.instance.is_ready()).then(|| recovery().unwrap_or(Pending::Readiness))
     }
 
     /// What can be asked of an instance that has had no traffic.
@@ -176,13 +184,19 @@ impl Assessment<'_> {
         (!self.reached(since + health.warmup())).then_some(Pending::Warmup)
     }
 
-    fn failure(&mut self) -> Option<String> {
+    fn failure(&mut self, faulty: bool) -> Option<String> {
         let (instance, health) = (self.instance, &self.spec.health);
         if !self.spec.failure.circuit_breaker.enabled {
             return None;
         }
-        if instance.fault.is_some() && (self.crash_counts || !instance.is_ready()) {
-            return instance.fault.clone();
+        if let Some(fault) = &instance.fault {
+            if faulty {
+                return Some(fault.message.clone());
+            }
+            if !instance.is_ready() {
+                // Its patience has yet to run out, and that is never shorter than the grace period.
+                return None;
+            }
         }
         if !self.gate.checks || health.ignore {
             return None;

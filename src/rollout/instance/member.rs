@@ -3,7 +3,10 @@
 use std::ops::Deref;
 
 use super::health::{InstanceHealth, Pending, Trial};
-use crate::rollout::observation::{Instance, Life};
+use crate::{
+    api::Run,
+    rollout::observation::{Instance, Life},
+};
 
 /// An instance has the first of these that fits it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +56,7 @@ pub struct Member<'a> {
     pub abandoned: bool,
     /// Its owner has protected it, and it is of enough use for that to be honoured.
     pub protected: bool,
-    /// It should have stopped by now, and may never.
+    /// It is overdue: it should have stopped by now, and may never.
     pub stuck: bool,
     pub trial: Trial,
     pub health: InstanceHealth,
@@ -67,6 +70,11 @@ impl Member<'_> {
 
     pub fn is_departing(&self) -> bool {
         matches!(self.role, Role::Leaving | Role::Stopping)
+    }
+
+    /// It is on its way out, and can be expected to go.
+    pub fn is_going(&self) -> bool {
+        self.is_departing() && !self.stuck
     }
 
     /// Its launch has been decided, and nothing has been seen of it.
@@ -105,6 +113,11 @@ impl Member<'_> {
 
     pub fn is_updating(&self) -> bool {
         self.health.pending == Some(Pending::Update)
+    }
+
+    /// The run launched it for a slot that the new revision had not earned, and it may yet come to serve.
+    pub fn is_healing(&self, run: &Run) -> bool {
+        self.role == Role::Old && self.instance.serial >= run.first_serial && self.cannot_serve() && !self.health.faulty
     }
 
     pub fn lacks_capacity(&self) -> bool {

@@ -10,8 +10,9 @@ use crate::{
     api::{Departure, Handling, Launch},
     rollout::{
         facts::Facts,
-        observation::{Instance, Life, Refusal},
-        policy::{method::Method, rollback::Safeguards},
+        faults::{Refusal, RefusalKind},
+        observation::{Instance, Life},
+        policy::{method::Method, patience, rollback::Safeguards},
         progress::Progress,
         wake::Wake,
     },
@@ -36,7 +37,7 @@ impl<'a> Roster<'a> {
         });
         let mut roster = Self { members: members.collect() };
         if progress.run().is_active() && method.updates_in_place() {
-            roster.name_spares(facts.observed.size);
+            roster.name_spares(facts.observed.size, safeguards);
         }
         roster.assess(facts, progress, safeguards);
         roster
@@ -46,15 +47,21 @@ impl<'a> Roster<'a> {
         &self.members
     }
 
-    /// The youngest, so that the instances which were there before are the ones that remain.
-    fn name_spares(&mut self, size: u32) {
+    /// The youngest, so that the instances which were there before are the ones that remain, and those that have been
+    /// updated above all. A new one that has yet to start comes first, so that it takes no slot from one that heals.
+    fn name_spares(&mut self, size: u32, safeguards: Safeguards<'_>) {
         let staying: u32 =
             self.members.iter().filter(|member| member.stays()).map(|member| member.instance.units()).sum();
         let mut surplus = staying.saturating_sub(size);
         let mut candidates: Vec<_> = (self.members.iter_mut())
             .filter(|member| matches!(member.role, Role::New | Role::Old) && !member.is_updating())
             .collect();
-        candidates.sort_by_key(|member| (member.instance.protected, Reverse(member.instance.launch_serial)));
+        candidates.sort_by_key(|Member { instance, current, stable, .. }| {
+            let updated = *current && instance.was_updated();
+            // With a checkpoint, spares are stable, and a new instance is launched only for a slot.
+            let untried = *current && !stable && !instance.is_ready() && safeguards.checkpoints.is_empty();
+            (instance.protected, updated, !untried, Reverse(instance.launch_serial))
+        });
         for member in candidates {
             let Some(left) = surplus.checked_sub(member.instance.units()) else { break };
             member.role = Role::Spare;
@@ -82,14 +89,19 @@ impl<'a> Roster<'a> {
                 trial: member.trial,
                 needs_signal: facts.gate.signal && instance.serial >= run.unsignalled_below,
                 crash_counts: started_by_run && (safeguards.blames_updates || !instance.was_updated()),
+                fault_counts_from: patience::fault_counts_from(&facts.spec, run, instance),
                 now: facts.now,
                 due: Wake::default(),
             }
             .health();
             if member.is_requested()
-                && let Some(Refusal { message, .. }) = facts.observed.refusals.get(&instance.revision)
+                && let Some(Refusal { message, kind, .. }) = facts.observed.refusals.get(&instance.revision)
             {
-                member.health.pending = Some(Pending::Capacity(message.clone()));
+                member.health.pending = Some(if *kind == RefusalKind::Capacity {
+                    Pending::Capacity(message.clone())
+                } else {
+                    Pending::Refused(message.clone())
+                });
             }
         }
     }

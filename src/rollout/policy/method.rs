@@ -11,6 +11,7 @@ pub enum Method {
     InPlace,
     Immutable,
     BlueGreen,
+    Recreate,
     /// The way back from a second set: keep what is left of the first, and launch the rest in one batch.
     Restore,
 }
@@ -20,6 +21,7 @@ impl Method {
         match run.strategy {
             StrategyType::Rolling => Self::Rolling,
             StrategyType::InPlace => Self::InPlace,
+            StrategyType::Recreate => Self::Recreate,
             StrategyType::Immutable | StrategyType::BlueGreen if !safeguards.second_set => Self::Restore,
             StrategyType::Immutable => Self::Immutable,
             StrategyType::BlueGreen => Self::BlueGreen,
@@ -33,6 +35,11 @@ impl Method {
     /// The old instances all stay until the new ones have all passed and baked.
     pub fn keeps_old_set(self) -> bool {
         matches!(self, Self::Immutable | Self::BlueGreen)
+    }
+
+    /// Every old instance has stopped before a new one starts.
+    pub fn stops_all_first(self) -> bool {
+        self == Self::Recreate
     }
 
     /// The logs of the new instances are saved if the run fails.

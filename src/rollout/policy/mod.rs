@@ -2,4 +2,5 @@
 
 pub mod gate;
 pub mod method;
+pub mod patience;
 pub mod rollback;

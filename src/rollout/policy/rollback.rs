@@ -5,7 +5,7 @@
 //! ceiling, the drain and the health gate.
 
 use crate::{
-    api::{Alarm, Checkpoint, Duration, Fleet, FleetSpec},
+    api::{Alarm, Checkpoint, Duration, Fleet, FleetSpec, StrategyType},
     rollout::{policy::gate::GatePolicy, progress::Progress},
 };
 
@@ -28,6 +28,8 @@ pub struct Safeguards<'a> {
     /// An instance that fails after its update in place counts. In a rollback it does not, because the failure may
     /// be a late report about the revision that it ran before.
     pub blames_updates: bool,
+    /// A refusal or a shortage fails the run at `blockedTimeout`. Otherwise the run keeps trying.
+    pub gives_up_when_refused: bool,
 }
 
 impl<'a> Safeguards<'a> {
@@ -35,8 +37,9 @@ impl<'a> Safeguards<'a> {
         let forward = !progress.run().returning;
         // Checkpoints and alarms protect a stable revision, so a first rollout goes without them too.
         let has_way_back = has_way_back(progress);
+        let has_shares = progress.run().strategy != StrategyType::Recreate;
         Self {
-            checkpoints: if has_way_back { &spec.strategy.checkpoints } else { &[] },
+            checkpoints: if has_way_back && has_shares { &spec.strategy.checkpoints } else { &[] },
             alarms: if has_way_back { &spec.health.alarms } else { &[] },
             rest: if forward { GatePolicy::of(spec).rest } else { Duration::ZERO },
             bake_time: if forward { spec.strategy.bake_time } else { Duration::ZERO },
@@ -45,6 +48,7 @@ impl<'a> Safeguards<'a> {
             second_set: forward,
             batches_broken: forward,
             blames_updates: forward,
+            gives_up_when_refused: forward,
         }
     }
 }

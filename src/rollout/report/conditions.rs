@@ -7,7 +7,10 @@ use crate::{
     rollout::{rules::floor, situation::Situation, wait::Wait},
 };
 
-pub fn of(fleet: Situation<'_>, wait: &Wait, message: &str) -> Vec<Condition> {
+pub const DEGRADED: &str = "Degraded";
+pub const CALL_FAILING: &str = "CallFailing";
+
+pub fn of(fleet: Situation<'_>, wait: &Wait, message: &str, error: Option<&String>) -> Vec<Condition> {
     let maker = ConditionMaker { before: fleet.stored, generation: fleet.generation, now: fleet.now };
     let rollout = &fleet.progress.rollout.run;
     let mut conditions = match (rollout.phase, rollout.cause) {
@@ -22,13 +25,19 @@ pub fn of(fleet: Situation<'_>, wait: &Wait, message: &str) -> Vec<Condition> {
     } else {
         maker.make("Available", false, "UnderFloor", &format!("Fewer than {needed} of {size} serve"))
     });
+    conditions.extend(error.map(|error| maker.make(DEGRADED, true, CALL_FAILING, error)));
     conditions
 }
 
 /// For a fleet that cannot be seen. `Available` stays as it was last known.
 pub fn stalled(before: &FleetStatus, generation: i64, reason: &str, message: &str, now: Timestamp) -> Vec<Condition> {
-    let mut conditions = ConditionMaker { before, generation, now }.not_ready("Stalled", reason, message);
+    let maker = ConditionMaker { before, generation, now };
+    // A failing call is tried again, and needs no person. It is no reason for a pipeline to give up.
+    let goes_on = reason == CALL_FAILING
+        && before.condition("Stalled").is_none_or(|stalled| stalled.observed_generation != generation);
+    let mut conditions = maker.not_ready(if goes_on { "Reconciling" } else { "Stalled" }, reason, message);
     conditions.extend(before.condition("Available").cloned());
+    conditions.extend((reason == CALL_FAILING).then(|| maker.make(DEGRADED, true, reason, message)));
     conditions
 }
 

@@ -36,6 +36,7 @@ impl Counts {
     pub fn write_to(self, status: &mut FleetStatus) {
         status.desired_replicas = self.desired;
         status.replicas = self.existing;
+        status.scale_replicas = self.existing.min(self.desired);
         status.updated_replicas = self.updated;
         status.healthy_replicas = self.healthy;
         let Some(rollout) = &mut status.rollout else { return };

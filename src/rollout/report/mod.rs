@@ -3,21 +3,25 @@
 mod conditions;
 mod counts;
 mod reason;
+mod surplus;
 
 use jiff::Timestamp;
 
-use self::counts::Counts;
+pub use self::conditions::CALL_FAILING;
+use self::{conditions::DEGRADED, counts::Counts};
 use super::{
     actions,
     decisions::Decisions,
     observation::Obstacle,
     output::{Action, Event, EventKind, Plan},
-    rules::alarms,
+    rules::{alarms, refusals},
     situation::Situation,
     wait::Wait,
     wake::Wake,
 };
 use crate::api::{FleetStatus, Phase, RolloutState};
+
+const MOST_OVERDUE: usize = 10;
 
 pub fn finish(
     decisions: Decisions<'_>,
@@ -28,8 +32,20 @@ pub fn finish(
 ) -> Plan {
     let fleet = decisions.situation();
     wake_for_instances(fleet, &mut wake);
-    let reason = reason::of(fleet, wait);
+    let error = refusals::lasting(fleet, &mut wake);
+    let overdue = fleet.members.iter().filter(|member| member.stuck).take(MOST_OVERDUE);
+    let overdue: Vec<_> = overdue.map(|member| member.instance.id.clone()).collect();
+    let reason = reason::with_troubles(reason::of(fleet, wait), error, &overdue);
     events.extend(warning(fleet, wait, &reason));
+    if let (Some(error), None) = (error, fleet.stored.condition(DEGRADED)) {
+        events.push(Event { kind: EventKind::CallFailing, message: error.clone() });
+    }
+    if reason.contains(reason::STABLE_FAILS) && !fleet.stored.rollout_state_reason.contains(reason::STABLE_FAILS) {
+        events.push(Event { kind: EventKind::InstanceFailed, message: reason::STABLE_FAILS.into() });
+    }
+    if let Some(id) = overdue.iter().find(|id| !fleet.stored.overdue.contains(id)) {
+        events.push(Event { kind: EventKind::InstanceOverdue, message: reason::overdue(id) });
+    }
     let mut status = FleetStatus {
         observed_generation: fleet.generation,
         rollout_state: Some(match fleet.progress.rollout.run.phase {
@@ -39,16 +55,18 @@ pub fn finish(
         }),
         revision: fleet.observed.revision.clone(),
         selector: fleet.observed.selector.clone(),
-        conditions: conditions::of(fleet, wait, &reason),
+        conditions: conditions::of(fleet, wait, &reason, error),
+        overdue,
         rollout_state_reason: reason,
         ..fleet.stored.clone()
     };
     let counts = Counts::of(fleet);
     let checks = actions::checks(fleet);
     let watch_alarms = !alarms::armed(fleet).is_empty();
+    let surplus = surplus::of(fleet);
     decisions.write_to(&mut status);
     counts.write_to(&mut status);
-    Plan { status, actions, events, checks, watch_alarms, wake: wake.0 }
+    Plan { status, actions, events, checks, watch_alarms, surplus, wake: wake.0 }
 }
 
 /// Time alone can change an instance's health, and make one that is stopping overdue.
@@ -84,5 +102,6 @@ pub fn obstructed(before: &FleetStatus, generation: i64, obstacle: &Obstacle, no
         conditions: conditions::stalled(before, generation, obstacle.reason, &message, now),
         ..before.clone()
     };
-    (status, Event { kind: EventKind::Obstructed, message })
+    let kind = if obstacle.reason == CALL_FAILING { EventKind::CallFailing } else { EventKind::Obstructed };
+    (status, Event { kind, message })
 }

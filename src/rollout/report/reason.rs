@@ -1,7 +1,7 @@
 //! `rolloutStateReason`: what the rollout is waiting for, or why it ended as it did.
 
 use crate::{
-    api::{Phase, RolloutState, Run},
+    api::{Activity, Cause, Phase, RolloutState, Run},
     rollout::{
         instance::member::Role,
         rules::{exposure, limits::Limits, requests::Request},
@@ -15,10 +15,13 @@ pub fn of(fleet: Situation<'_>, wait: &Wait) -> String {
     let rollout = &fleet.progress.rollout;
     let why = |run: &Run| run.message.as_deref().unwrap_or_default().trim_end_matches('.').to_owned();
     let verdict = match rollout.run.phase {
+        Phase::Completed if fleet.progress.is_untried() => {
+            format!("Revision {} is rolled out, and will be judged when it first has instances", rollout.run.revision)
+        }
         Phase::Completed => format!("Revision {} is rolled out", rollout.run.revision),
         Phase::Failed => format!("Revision {} failed: {}", rollout.run.revision, why(&rollout.run)),
         Phase::Replacing => return format!("Batch {} of {}: {wait}", rollout.run.batch, batches(fleet)),
-        _ => return format!("Rollout {} is {wait}", rollout.id),
+        _ => return format!("Rollout {} is {wait}{}", rollout.id, beside_hold(fleet, wait)),
     };
     let retry =
         format!("To try again, {}", retry_hint(Request::Retry.fresh(rollout.id.to_string(), &fleet.progress.handled)));
@@ -30,7 +33,12 @@ pub fn of(fleet: Situation<'_>, wait: &Wait) -> String {
         Some((RolloutState::Failed, run)) => format!(". The rollback to {} failed too: {}", run.revision, why(run)),
         None if rollout.run.phase == Phase::Completed => String::new(),
         None if fleet.progress.stable_revision.is_none() => {
-            return format!("{verdict}. There is no earlier revision to go back to. {retry}");
+            let by_itself =
+                !matches!(rollout.run.cause, Some(Cause::Aborted | Cause::Cancelled | Cause::InvalidTemplate));
+            let until = if by_itself { "it recovers or is tried again" } else { "it is tried again" };
+            return format!(
+                "{verdict}. There is no earlier revision to go back to, so nothing is launched until {until}. {retry}"
+            );
         }
         None => format!(". Not rolled back. {retry}"),
     };
@@ -40,10 +48,58 @@ pub fn of(fleet: Situation<'_>, wait: &Wait) -> String {
     }
 }
 
+pub const STABLE_FAILS: &str = "Stable instances cannot start, so the new revision takes their places";
+
+/// What a hold would otherwise hide: that the fleet is short, or that the new revision has more than its share.
+fn beside_hold(fleet: Situation<'_>, wait: &Wait) -> String {
+    let mut notes = Vec::new();
+    let waiting = fleet
+        .members
+        .iter()
+        .filter(|member| member.stays())
+        .filter_map(|member| Some((member, member.health.pending.as_ref()?)));
+    if let Some((member, pending)) = waiting.min_by_key(|(_, pending)| *pending)
+        && wait.activity() == Activity::Resting
+        && !matches!(wait, Wait::Instance { .. })
+        && fleet.healthy() < fleet.size()
+    {
+        notes.push(format!("The fleet is short, and {}", fleet.wait_for(member, pending.clone())));
+    }
+    let most = Limits::of(fleet).share.map(|share| fleet.observed.weights_of(&fleet.run().revision).at_most(share));
+    if exposure::beyond_stable(fleet) > 0 {
+        notes.push(STABLE_FAILS.into());
+    } else if matches!(wait, Wait::Checkpoint { .. }) && most.is_some_and(|most| fleet.proven() > most) {
+        notes.push(format!(
+            "The new revision has {} of {}, which is more than its share",
+            fleet.proven(),
+            fleet.size()
+        ));
+    }
+    notes.into_iter().flat_map(|note| [". ".into(), note]).collect()
+}
+
+/// Adds an error that has lasted and an instance that will not stop, unless the reason tells of them already.
+pub fn with_troubles(mut reason: String, error: Option<&String>, overdue_ids: &[String]) -> String {
+    if let Some(error) = error.filter(|error| !reason.contains(*error)) {
+        reason = format!("{reason}. A call keeps failing: {error}");
+    }
+    match overdue_ids.first() {
+        Some(id) if !reason.contains("is overdue") => format!("{reason}. {}", overdue(id)),
+        _ => reason,
+    }
+}
+
+pub fn overdue(id: &str) -> String {
+    format!("{id} is overdue to stop; check its node and its finalizers")
+}
+
 /// How many batches the run will have taken at its end, if nothing changes. A batch ends at each checkpoint: 10
 /// instances in batches of 4, with a checkpoint at 50%, take 4, 1, 4 and 1.
 fn batches(fleet: Situation<'_>) -> u32 {
     let (run, limits, playbook) = (fleet.run(), Limits::of(fleet), strategy::of(fleet.method()));
+    if fleet.method().stops_all_first() {
+        return run.batch;
+    }
     let mut batches = run.batch;
     let mut done = run.goal.max(fleet.count(Role::New));
     let next_size = playbook.batch_size(fleet, limits, done).max(1);

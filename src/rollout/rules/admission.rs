@@ -9,15 +9,27 @@ use crate::rollout::{
 
 pub fn to_admit(fleet: Situation<'_>) -> Vec<&Member<'_>> {
     let holds_new = fleet.method().holds_new(fleet.run().phase);
-    let parks_old = fleet.method().parks_old(fleet.run().phase);
+    // An old set that is kept for the way back is better than nothing.
+    let new_serves = || fleet.any(|member| member.current && member.stays() && member.instance.serves());
+    let parks_old = fleet.method().parks_old(fleet.run().phase) && new_serves();
     let arriving = fleet.units(|member| {
         let instance = &member.instance;
         member.stays() && !member.is_updating() && instance.admission == Admission::Admitted && instance.is_idle()
     });
-    let mut lacking = fleet.size().saturating_sub(fleet.healthy() + arriving);
+    // Of a set that is held, one that has been admitted early is on its way, or serves before it has passed.
+    let early = fleet.units(|member| {
+        let admitted = member.stays() && member.instance.admission == Admission::Admitted;
+        holds_new && member.current && admitted && !member.is_healthy() && !member.instance.is_idle()
+    });
+    let mut lacking = fleet.size().saturating_sub(fleet.healthy() + arriving + early);
     let candidates = fleet.members.iter().filter(|member| member.stays() && member.health.admissible);
     let admit = |member: &&Member<'_>| match member.instance.admission {
         Admission::Automatic | Admission::Admitted => false,
+        // In a refresh the new set runs the stable revision, and is all that can heal the old one.
+        Admission::Never if holds_new && member.current && member.stable && lacking > 0 => {
+            lacking = lacking.saturating_sub(member.instance.units());
+            true
+        }
         _ if member.abandoned || (holds_new && member.current) || (parks_old && member.role == Role::Old) => false,
         Admission::Never => true,
         Admission::Withdrawn { .. } if member.current && !fleet.progress.rollout.left_as_is => true,
@@ -35,7 +47,8 @@ pub fn to_admit(fleet: Situation<'_>) -> Vec<&Member<'_>> {
 pub fn to_set_aside(fleet: Situation<'_>) -> Vec<&Member<'_>> {
     let parks_old = fleet.method().parks_old(fleet.run().phase);
     let aside = |member: &Member<'_>| member.role == Role::Standby || (parks_old && member.role == Role::Old);
-    let floor_holds = floor::is_held_by(fleet, |member| !aside(member));
+    let others_serve = !parks_old || fleet.any(|member| member.is_healthy() && !aside(member));
+    let floor_holds = others_serve && floor::is_held_by(fleet, |member| !aside(member));
     let admitted =
         fleet.members.iter().filter(|member| aside(member) && member.instance.admission == Admission::Admitted);
     admitted.filter(|member| floor_holds || !member.instance.is_ready()).collect()

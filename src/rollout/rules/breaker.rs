@@ -14,7 +14,8 @@ pub struct Casualty {
     pub position: usize,
     pub id: String,
     pub why: String,
-    /// This run launched or updated it. One that was there before is replaced without being counted.
+    /// This run launched or updated it, and the platform has not disturbed it. Any other is replaced without being
+    /// counted.
     pub counts: bool,
     updated: bool,
 }
@@ -78,7 +79,7 @@ fn casualties(fleet: Situation<'_>, why: impl Fn(&Member<'_>) -> Option<String>)
     let casualty = |position: usize| {
         let member = &fleet.members[position];
         let instance = &member.instance;
-        let counts = instance.serial >= fleet.run().first_serial;
+        let counts = instance.serial >= fleet.run().first_serial && (member.health.faulty || !instance.disrupted);
         let why = why(member)?;
         Some(Casualty { position, id: instance.id.clone(), why, counts, updated: counts && instance.was_updated() })
     };

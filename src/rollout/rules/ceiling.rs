@@ -1,4 +1,5 @@
-//! The ceiling: nothing is launched past `maxTotal`. Starting and stopping instances count; those on standby do not.
+//! The ceiling: nothing is launched past `maxTotal`. Starting and stopping instances count. Those on standby do not,
+//! and nor do those that are overdue to stop.
 
 use std::collections::BTreeMap;
 
@@ -7,8 +8,8 @@ use crate::{
     api::{Amount, Launch, Strategy},
     rollout::{
         instance::member::{Member, Role},
-        observation::Weights,
         situation::Situation,
+        weights::Weights,
     },
 };
 
@@ -37,12 +38,7 @@ fn ceiling(fleet: Situation<'_>) -> u32 {
 }
 
 fn takes_room(member: &Member<'_>) -> bool {
-    member.role != Role::Standby
-}
-
-/// It will still take room once the departures under way are over.
-fn keeps_room(member: &Member<'_>) -> bool {
-    member.stays() || member.stuck
+    member.role != Role::Standby && !member.stuck
 }
 
 /// How many units of the revision can be launched now. Under a ceiling of 8, with 5 running, 1 stopping and
@@ -53,17 +49,12 @@ pub fn room(fleet: Situation<'_>, revision: &str) -> u32 {
 
 /// How many new units can be launched once the departures under way are over. In the example above, that is 2.
 pub fn room_after_departures(fleet: Situation<'_>) -> u32 {
-    room_beside(fleet, fleet.progress.target(), keeps_room)
+    room_beside(fleet, fleet.progress.target(), |member| member.stays())
 }
 
 /// By how much the fleet will be over the ceiling once the departures under way are over, as after a scale-in.
 pub fn excess_after_departures(fleet: Situation<'_>) -> u32 {
-    fleet.units(keeps_room).saturating_sub(ceiling(fleet))
-}
-
-/// How much of the ceiling is not taken by instances that will never stop.
-pub fn usable(fleet: Situation<'_>) -> u32 {
-    ceiling(fleet).saturating_sub(fleet.units(|member| member.stuck))
+    fleet.units(Member::stays).saturating_sub(ceiling(fleet))
 }
 
 /// How many of the launches that have been decided, oldest first, still fit.

@@ -1,8 +1,15 @@
-//! Exposure: how much of the fleet the new revision may have. This is the only file that knows a checkpoint's share.
+//! Exposure: the new revision gets no more instances than it has earned. Healing and scale-out beyond that use the
+//! stable revision. This is the only file that knows how many that is.
 
 use crate::{
     api::{Checkpoint, FleetSpec, FleetStatus, Phase},
-    rollout::{policy::rollback::Safeguards, progress::Progress, situation::Situation},
+    rollout::{
+        faults::RefusalKind,
+        instance::member::{Member, Role},
+        policy::rollback::{Safeguards, has_way_back},
+        progress::Progress,
+        situation::Situation,
+    },
 };
 
 /// The checkpoints that the run has yet to pass, in order.
@@ -24,18 +31,73 @@ pub fn share(fleet: Situation<'_>, checkpoint: Checkpoint) -> u32 {
     (checkpoint.percent * fleet.size()).div_ceil(100).min(fleet.slots())
 }
 
+/// Whether a stable instance could serve in a slot that the new revision has not earned.
+fn stable_can_stand_in(fleet: Situation<'_>) -> bool {
+    let (run, method) = (fleet.run(), fleet.method());
+    let switched = method.holds_new(Phase::Replacing) && !method.holds_new(run.phase);
+    let recreated = method.stops_all_first() && fleet.count(Role::New) > 0;
+    run.is_active()
+        && has_way_back(fleet.progress)
+        && !fleet.progress.is_stable(&run.revision)
+        && !switched
+        && !recreated
+}
+
+/// The new revision has yet to get a batch through, or it has passed only by the clock and none of it is ready.
+/// A set that is held out of service is exposed to no one, and Recreate has nothing to go beside.
+pub fn is_on_trial(fleet: Situation<'_>) -> bool {
+    let (run, method) = (fleet.run(), fleet.method());
+    let first_batch = run.batch == 0 || (run.batch == 1 && run.phase == Phase::Replacing);
+    let none_ready = || !fleet.any(|member| member.role == Role::New && member.instance.is_ready());
+    let unproven = match run.phase {
+        Phase::BetweenBatches | Phase::Replacing => first_batch || none_ready(),
+        Phase::Baking => fleet.count(Role::New) > 0 && none_ready(),
+        _ => false,
+    };
+    let exposed = !method.holds_new(Phase::Replacing) && !method.stops_all_first();
+    exposed && unproven && stable_can_stand_in(fleet)
+}
+
+/// On trial, the new revision has its batch alone.
+pub fn most_on_trial(fleet: Situation<'_>) -> Option<u32> {
+    is_on_trial(fleet).then(|| fleet.run().goal.max(fleet.count(Role::New)))
+}
+
+/// While a run stands still, the new revision keeps what it has, and what its last whole batch had.
+pub fn most_while_held(fleet: Situation<'_>) -> Option<u32> {
+    let earned = if fleet.run().phase == Phase::Replacing { 0 } else { fleet.run().goal };
+    stable_can_stand_in(fleet).then(|| earned.max(fleet.count(Role::New)))
+}
+
+/// The slots that the stable revision was asked to heal and cannot, while the new one serves. They go to the new one
+/// whatever it has earned.
+pub fn beyond_stable(fleet: Situation<'_>) -> u32 {
+    let has_failed = |member: &Member<'_>| {
+        let refusal = fleet.observed.refusals.get(&member.instance.revision);
+        member.health.faulty
+            || (member.is_requested() && refusal.is_some_and(|refusal| refusal.kind == RefusalKind::Invalid))
+    };
+    let healing = |member: &Member<'_>| member.role == Role::Old && member.instance.serial >= fleet.run().first_serial;
+    let failed = fleet.units(|member| healing(member) && has_failed(member));
+    if failed > 0 && fleet.any(|member| member.role == Role::New && member.is_healthy()) { failed } else { 0 }
+}
+
 /// The revision that a group is to launch, also when it scales or heals by itself. `None` while no revision is
 /// stable or being rolled out.
 ///
 /// A group launches one revision at a time, so the oldest launch that is waiting decides. If none is waiting, the
-/// group might launch any number by itself. So it gets the stable revision at a checkpoint, and while an old set
-/// carries the traffic.
+/// group might launch any number by itself. So it gets the stable revision whenever the new one is limited, and while
+/// an old set carries the traffic.
 pub fn revision_to_launch(fleet: Situation<'_>) -> Option<&String> {
     let run = fleet.run();
     let old_set_serves = fleet.method().keeps_old_set() && run.phase < Phase::Switching;
+    let paused = fleet.spec.paused && fleet.safeguards().obeys_pause && most_while_held(fleet).is_some();
+    let unearned = run.checkpoint_since.is_some() || old_set_serves || paused || is_on_trial(fleet);
+    // A Fleet that has only ever been empty has no stable revision.
+    let untried = (run.phase == Phase::Completed).then_some(&run.revision);
     match fleet.launching.first() {
         Some(launch) => Some(&launch.revision),
-        None if run.is_active() && run.checkpoint_since.is_none() && !old_set_serves => Some(&run.revision),
-        None => fleet.progress.stable_revision.as_ref(),
+        None if run.is_active() && !unearned => Some(&run.revision),
+        None => fleet.progress.stable_revision.as_ref().or(untried),
     }
 }

@@ -1,17 +1,19 @@
 //! The floor: no healthy instance is taken out of service if that leaves fewer than `minHealthy` serving.
 
+use std::collections::HashSet;
+
 use crate::{
-    api::Strategy,
+    api::{Strategy, StrategyType},
     rollout::{
         instance::member::{Member, Role},
-        observation::Signal,
+        observation::{Admission, Life, Signal},
         situation::Situation,
     },
 };
 
-/// Rounded up, and never over the size: 75% of 6 is 5 (4.5, up), and a count of 8 is 6.
+/// Rounded up, and never over the size: 75% of 6 is 5 (4.5, up), and a count of 8 is 6. Recreate has none.
 pub fn of(strategy: &Strategy, size: u32) -> u32 {
-    strategy.min_healthy().rounded_up(size).min(size)
+    if strategy.kind == StrategyType::Recreate { 0 } else { strategy.min_healthy().rounded_up(size).min(size) }
 }
 
 fn floor(fleet: Situation<'_>) -> u32 {
@@ -21,6 +23,11 @@ fn floor(fleet: Situation<'_>) -> u32 {
 /// Whether the healthy instances among these are enough by themselves.
 pub fn is_held_by<'a>(fleet: Situation<'a>, among: impl Fn(&Member<'a>) -> bool) -> bool {
     fleet.units(|member| member.is_healthy() && among(member)) >= floor(fleet)
+}
+
+/// How much of the floor the old instances have to hold. With a floor of 5 and 2 others healthy, that is 3.
+pub fn left_to_old(fleet: Situation<'_>) -> u32 {
+    floor(fleet).saturating_sub(fleet.units(|member| member.is_healthy() && member.role != Role::Old))
 }
 
 /// How many must serve for the fleet to count as serving. A floor of 0 still asks for one.
@@ -35,6 +42,33 @@ pub fn may_discard(fleet: Situation<'_>, member: &Member<'_>) -> bool {
         Role::Standby => !member.instance.serves() || is_held_by(fleet, |_| true),
         _ => !member.is_healthy() || has_failed,
     }
+}
+
+/// The ids of the failed instances that are not withdrawn yet. One that crashed after it had served is started again,
+/// and so may be all that holds the floor until its replacement serves.
+pub fn standing_in(fleet: Situation<'_>) -> HashSet<&str> {
+    let in_service =
+        |member: &Member<'_>| matches!(member.instance.admission, Admission::Admitted | Admission::Automatic);
+    let may_serve_again = |member: &&Member<'_>| {
+        let has_served = matches!(member.instance.life, Life::Ready { .. } | Life::Unready { .. });
+        member.role == Role::Leaving && member.instance.fault.is_some() && has_served && in_service(member)
+    };
+    let mut candidates: Vec<_> = fleet.members.iter().filter(may_serve_again).collect();
+    let is_coming = |member: &Member<'_>| member.is_awaited() && !member.instance.serves();
+    if candidates.is_empty() || !fleet.any(is_coming) {
+        return HashSet::new();
+    }
+    // One that is down may hold the very place that its replacement needs.
+    let place_is_needed = fleet.any(|member| member.stays() && member.lacks_capacity());
+    candidates.retain(|member| member.instance.serves() || !place_is_needed);
+    candidates.sort_by_key(|member| !member.instance.serves());
+    let mut lacking = floor(fleet).saturating_sub(fleet.units(|member| member.stays() && member.instance.serves()));
+    let needed = candidates.into_iter().take_while(|member| {
+        let is_needed = lacking > 0;
+        lacking = lacking.saturating_sub(member.instance.units());
+        is_needed
+    });
+    needed.map(|member| member.instance.id.as_str()).collect()
 }
 
 /// Keeps count while instances are taken out of service, or brought back, one at a time.

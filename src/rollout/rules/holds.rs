@@ -11,6 +11,8 @@ pub struct Hold {
     pub stops: Stops,
     /// The most new instances that there may be meanwhile, if it limits them.
     pub most_new: Option<u32>,
+    /// The most that a batch may aim for, if it limits that.
+    pub share: Option<u32>,
     /// What status says while the run is stopped by it.
     pub wait: Wait,
 }
@@ -37,7 +39,12 @@ pub fn stopping(fleet: Situation<'_>, at_least: Stops) -> Option<Wait> {
 
 fn pause(fleet: Situation<'_>) -> Option<Hold> {
     let paused = fleet.spec.paused && fleet.safeguards().obeys_pause;
-    paused.then_some(Hold { stops: Stops::Everything, most_new: None, wait: Wait::Paused })
+    paused.then(|| Hold {
+        stops: Stops::Everything,
+        most_new: exposure::most_while_held(fleet),
+        share: None,
+        wait: Wait::Paused,
+    })
 }
 
 /// The next checkpoint limits the new instances from the start, and stops the run once it has been reached.
@@ -45,9 +52,11 @@ pub fn checkpoint(fleet: Situation<'_>) -> Option<Hold> {
     let checkpoint = *exposure::checkpoints_ahead(&fleet.facts.spec, fleet.progress).first()?;
     let reached = fleet.run().checkpoint_since;
     let until = reached.zip(checkpoint.delay).map(|(reached, delay)| reached + delay);
+    let share = Some(exposure::share(fleet, checkpoint));
     Some(Hold {
         stops: if reached.is_some() { Stops::NextBatch } else { Stops::Nothing },
-        most_new: Some(exposure::share(fleet, checkpoint)),
+        most_new: share,
+        share,
         wait: Wait::Checkpoint { rollout: fleet.progress.rollout.id, percent: checkpoint.percent, until },
     })
 }

@@ -1,12 +1,13 @@
 //! What a pass may do, gathered from the rules. All counts are in capacity units.
 
 use super::{
-    ceiling, floor,
+    ceiling, exposure, floor,
     holds::{self, Stops},
+    refusals,
 };
 use crate::{
     api::{Phase, Strategy},
-    rollout::{observation::Weights, situation::Situation, wait::Wait},
+    rollout::{instance::member::Role, situation::Situation, wait::Wait, weights::Weights},
 };
 
 /// The limits that follow from the strategy and the size alone.
@@ -41,8 +42,12 @@ pub struct Limits {
     pub bounds: Bounds,
     /// How many instances the run has to make new.
     pub slots: u32,
-    /// The most new instances that a hold allows, if one limits them.
+    /// The most that a batch may aim for, if a checkpoint is ahead.
+    pub share: Option<u32>,
+    /// The most new instances that there may be now, if anything limits them.
     pub most_new: Option<u32>,
+    /// The slots that no old instance can fill.
+    pub vacant: u32,
     /// A run is active, and no hold stops all of it.
     pub may_go_on: bool,
     /// An old instance may be updated, or retired before its replacement has passed.
@@ -55,6 +60,10 @@ impl Limits {
     pub fn of(fleet: Situation<'_>) -> Self {
         let (observed, target, phase) = (fleet.observed, fleet.progress.target(), fleet.run().phase);
         let may_go_on = fleet.run().is_active() && holds::stopping(fleet, Stops::Everything).is_none();
+        let beyond_stable = exposure::beyond_stable(fleet);
+        let vacant = fleet.slots().saturating_sub(fleet.count(Role::Old) - beyond_stable);
+        let held = holds::in_force(fleet).filter_map(|hold| hold.most_new);
+        let earned = held.chain(exposure::most_on_trial(fleet)).min();
         Self {
             bounds: Bounds::new(
                 &fleet.spec.strategy,
@@ -63,15 +72,22 @@ impl Limits {
                 observed.weights_before(target),
             ),
             slots: fleet.slots(),
-            most_new: holds::in_force(fleet).filter_map(|hold| hold.most_new).min(),
+            share: holds::in_force(fleet).filter_map(|hold| hold.share).min(),
+            most_new: earned.map(|earned| if beyond_stable > 0 { earned.max(vacant) } else { earned }),
+            vacant,
             may_go_on,
-            may_replace: may_go_on && phase != Phase::BetweenBatches,
+            may_replace: may_go_on && phase != Phase::BetweenBatches && refusals::of_run(fleet).is_none(),
             may_finish: may_go_on && phase == Phase::Finishing,
         }
     }
 
-    /// How many slots may have a new instance for now.
+    /// How many slots the run may make new before its next checkpoint.
     pub fn open_slots(self) -> u32 {
-        self.most_new.map_or(self.slots, |most| most.min(self.slots))
+        self.share.map_or(self.slots, |share| share.min(self.slots))
+    }
+
+    /// As many of `wanted` new instances as there may be now.
+    pub fn allow(self, wanted: u32) -> u32 {
+        wanted.min(self.slots).min(self.most_new.unwrap_or(u32::MAX))
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod admission;
 pub mod alarms;
+pub mod baking;
 pub mod breaker;
 pub mod ceiling;
 pub mod drain;
@@ -9,6 +10,9 @@ pub mod exposure;
 pub mod floor;
 pub mod holds;
 pub mod limits;
+pub mod overlap;
+pub mod recovery;
+pub mod refusals;
 pub mod reprieve;
 pub mod requests;
 pub mod timeouts;

@@ -153,6 +153,11 @@ pub fn may_start_rollout(fleet: &Fleet, revision: &str) -> bool {
         || is_waiting(fleet, [Request::Retry, Request::Refresh])
 }
 
+/// Whether the revision in spec completed with no instance to try it on, and is now to have some.
+pub fn owes_trial(fleet: &Fleet, size: u32) -> bool {
+    size > 0 && Progress::of(fleet.status()).is_untried()
+}
+
 /// Whether the next plan may abort or cancel one.
 pub fn wants_to_stop(fleet: &Fleet) -> bool {
     is_waiting(fleet, [Request::Abort, Request::Cancel])

@@ -31,7 +31,11 @@ pub enum Expiry {
 
 /// What the time spent on this wait counts as.
 pub fn activity(fleet: Situation<'_>, wait: &Wait) -> Activity {
-    // An instance that will not stop, as on a dead node, is no reason to undo a rollout that has done all else.
+    let refused = wait.activity() == Activity::Blocked && !matches!(wait, Wait::Blocked { .. });
+    if refused && !fleet.safeguards().gives_up_when_refused {
+        return Activity::Waiting;
+    }
+    // An instance that is slow to stop is no reason to undo a rollout that has done all else.
     let only_stopping = fleet.run().phase == Phase::Finishing && matches!(wait, Wait::Stop { .. });
     if only_stopping { Activity::Resting } else { wait.activity() }
 }
@@ -92,8 +96,10 @@ pub fn expiry(fleet: Situation<'_>, timeout: Timeout, wait: &Wait) -> Expiry {
     let fail = |cause, name, limit| Expiry::Fail(cause, format!("{name} ({limit}) ran out while {wait}"));
     match (timeout, wait) {
         (Timeout::Rollout, _) => fail(Cause::RolloutTimeout, "rolloutTimeout", limits.rollout_timeout),
-        (Timeout::Blocked, Wait::Blocked { .. }) => fail(Cause::Blocked, "blockedTimeout", limits.blocked_timeout),
-        (Timeout::Blocked, _) => fail(Cause::NoCapacity, "blockedTimeout", limits.blocked_timeout),
+        (Timeout::Blocked, Wait::Instance { pending: Pending::Capacity(_), .. }) => {
+            fail(Cause::NoCapacity, "blockedTimeout", limits.blocked_timeout)
+        }
+        (Timeout::Blocked, _) => fail(Cause::Blocked, "blockedTimeout", limits.blocked_timeout),
         (Timeout::Batch, _) => way_on(fleet, wait).unwrap_or_else(|| {
             let for_signal = matches!(wait, Wait::Instance { pending: Pending::Signal, .. });
             fail(if for_signal { Cause::Signal } else { Cause::BatchTimeout }, "batchTimeout", limits.batch_timeout)

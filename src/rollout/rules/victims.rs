@@ -62,7 +62,8 @@ pub fn choose<'a>(fleet: Situation<'a>, wanted: u32, fit: Fit, among: impl Fn(&M
     chosen
 }
 
-/// Least worth first; then those that do not run the stable revision, or have a fault; then evenly from the zones.
+/// Least worth first; then those that do not run the stable revision, or have a fault; then the cheapest to
+/// delete; then evenly from the zones.
 ///
 /// To keep the zones even, each instance is numbered within its zone from the oldest, and the highest numbers go
 /// first: zones of 3, 2 and 1 lose one from the first, and then one each from the first and the second. A tie goes
@@ -84,7 +85,7 @@ fn in_order<'a>(fleet: Situation<'a>, among: impl Fn(&Member<'a>) -> bool) -> Ve
         }
         let number = numbers.entry(&instance.zone).or_default();
         *number += 1;
-        let keep_longer = (member.stable, instance.fault.is_none());
+        let keep_longer = (member.stable, instance.fault.is_none(), instance.deletion_cost);
         let replaced_in_zone = replacements.get(instance.zone.as_str()).copied();
         ranked.push((worth(member), keep_longer, Reverse(*number), replaced_in_zone, Reverse(position)));
     }

@@ -10,7 +10,7 @@ use crate::rollout::{
 /// Called between batches.
 pub fn follow(planner: &mut Planner<'_>) -> Result<(), RunChange> {
     let fleet = planner.fleet();
-    let Some(Hold { most_new: Some(share), .. }) = holds::checkpoint(fleet) else { return Ok(()) };
+    let Some(Hold { share: Some(share), .. }) = holds::checkpoint(fleet) else { return Ok(()) };
     let arriving = fleet.run().checkpoint_since.is_none();
     if arriving {
         if fleet.proven() < share {

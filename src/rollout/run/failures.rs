@@ -4,8 +4,8 @@ use super::planner::{Planner, RunChange};
 use crate::{
     api::Cause,
     rollout::{
-        observation::Refusal,
         output::EventKind,
+        policy::patience,
         rules::{
             alarms,
             breaker::{self, Ruling},
@@ -14,10 +14,16 @@ use crate::{
 };
 
 pub fn judge(planner: &mut Planner<'_>) -> Result<(), RunChange> {
-    let fleet = planner.fleet();
-    if let Some(Refusal { message, invalid: true, .. }) = fleet.observed.refusals.get(&fleet.run().revision) {
-        return Err(RunChange::Failed(Cause::InvalidTemplate, format!("the template was refused: {message}")));
+    let facts = planner.facts();
+    if let Some(refusal) = facts.observed.refusals.get(&planner.run().revision)
+        && patience::refusal_counts_from(&facts.spec, planner.run(), refusal).is_some_and(|time| planner.reached(time))
+    {
+        return Err(RunChange::Failed(
+            Cause::InvalidTemplate,
+            format!("the template was refused: {}", refusal.message),
+        ));
     }
+    let fleet = planner.fleet();
     if let Some(alarm) = alarms::firing(fleet) {
         return Err(RunChange::Failed(Cause::Alarm, format!("alarm {} fired", alarm.name)));
     }

@@ -24,7 +24,7 @@ pub fn finish(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
     let fleet = planner.fleet();
     let lingers = |member: &Member<'_>| {
         let spare = member.role == Role::Spare && !(member.current && member.instance.protected);
-        member.is_departing() || member.role == Role::Old || spare || is_outdated_standby(fleet, member)
+        member.is_going() || member.role == Role::Old || spare || is_outdated_standby(fleet, member)
     };
     // A surplus of new instances has to go too, unless it is protected.
     let surplus = fleet.count(Role::New).saturating_sub(fleet.slots());
@@ -46,7 +46,7 @@ fn discard_standby(planner: &mut Planner<'_>) {
     let set_aside = fleet.positions(|member| is_outdated_standby(fleet, member) && !member.instance.reserve);
     planner.decisions.discard(set_aside);
     let fleet = planner.fleet();
-    if !fleet.any(|member| member.is_departing() || member.role == Role::Old) {
+    if !fleet.any(|member| member.is_going() || member.role == Role::Old) {
         let mut pool = fleet.positions(|member| is_outdated_standby(fleet, member) && member.instance.reserve);
         pool.truncate(Limits::of(fleet).bounds.batch as usize);
         planner.decisions.discard(pool);

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     api::{Cause, Clock, Outcome, Phase, Record, Rollback, Rollout, RolloutState, Run, StrategyType},
-    rollout::{output::EventKind, policy::rollback::has_way_back, strategy},
+    rollout::{output::EventKind, policy::rollback::has_way_back, rules::recovery, situation::Situation, strategy},
 };
 
 const HISTORY: usize = 10;
@@ -35,7 +35,17 @@ pub fn follow_spec(planner: &mut Planner<'_>) {
         }
     } else if rollout.run.is_active() && rollout.requested_strategy != facts.spec.strategy.kind {
         start(planner, rollout.run.replace_below);
+    } else if progress.is_untried() && has_slots(planner.fleet()) {
+        start(planner, 0);
+    } else if recovery::retry_at(planner.fleet()).is_some_and(|time| planner.reached(time)) {
+        start(planner, planner.run().replace_below);
     }
+}
+
+/// Whether a rollout would have any instance to try its revision on.
+fn has_slots(fleet: Situation<'_>) -> bool {
+    let revision = &fleet.observed.revision;
+    fleet.size() > fleet.units(|member| member.stays() && member.protected && !member.instance.runs(revision))
 }
 
 /// Instances with a serial under `replace_below` are replaced even if they run the revision.
@@ -52,7 +62,8 @@ pub fn start(planner: &mut Planner<'_>, replace_below: u64) {
     let revision = facts.observed.revision.clone();
     let requested_strategy = facts.spec.strategy.kind;
     // With no stable revision there is no old set to keep, and nothing to go back to.
-    let strategy = if progress.stable_revision.is_some() { requested_strategy } else { StrategyType::Rolling };
+    let as_requested = progress.stable_revision.is_some() || requested_strategy == StrategyType::Recreate;
+    let strategy = if as_requested { requested_strategy } else { StrategyType::Rolling };
     let returning = progress.is_stable(&revision) && replace_below == 0;
     planner.decisions.take_back_unstarted();
     planner.emit(EventKind::RolloutStarted, format!("Rollout {id} of revision {revision} started ({strategy:?})"));
@@ -80,7 +91,8 @@ fn new_run(planner: &Planner<'_>, revision: String, strategy: StrategyType) -> R
 pub fn reconsider_strategy(planner: &mut Planner<'_>) -> Result<(), RunChange> {
     let fleet = planner.fleet();
     let Some(why) = strategy::of(fleet.method()).cannot_go_on(fleet) else { return Ok(()) };
-    let message = format!("Replacing instances (Rolling) instead of updating them in place: {why}");
+    let instead_of = if fleet.method().updates_in_place() { "updating them in place" } else { "all at once" };
+    let message = format!("Replacing instances (Rolling) instead of {instead_of}: {why}");
     planner.emit(EventKind::StrategyChanged, message);
     planner.run_mut().strategy = StrategyType::Rolling;
     planner.decisions.take_back_unstarted();
@@ -88,6 +100,8 @@ pub fn reconsider_strategy(planner: &mut Planner<'_>) -> Result<(), RunChange> {
 }
 
 pub fn complete(planner: &mut Planner<'_>) {
+    // A revision that has never run is nothing to go back to. It gets another rollout once it is to have instances.
+    let was_tried = planner.fleet().slots() > 0;
     end(planner, Phase::Completed).percent_complete = 100;
     let progress = planner.decisions.progress_mut();
     let id = progress.rollout.id;
@@ -98,7 +112,9 @@ pub fn complete(planner: &mut Planner<'_>) {
         planner.emit(EventKind::RollbackCompleted, message);
     } else {
         let message = format!("Rollout {id} of revision {revision} completed");
-        progress.stable_revision = Some(revision);
+        if was_tried {
+            progress.stable_revision = Some(revision);
+        }
         remember(planner, Outcome::Completed, &message);
         planner.emit(EventKind::RolloutCompleted, message);
     }

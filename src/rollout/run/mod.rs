@@ -49,6 +49,7 @@ fn step(planner: &mut Planner<'_>) -> Result<Wait, RunChange> {
     let held = phases::advance(planner)?;
     hear_strategy(planner);
     let wait = held.unwrap_or_else(|| waiting::for_instances(planner.fleet()));
+    let wait = waiting::or_refusal(planner.fleet(), wait);
     timing::tick(planner, &wait)?;
     Ok(wait)
 }

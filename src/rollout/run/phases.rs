@@ -16,7 +16,7 @@ use crate::{
         },
         output::EventKind,
         rules::{
-            alarms,
+            alarms, baking,
             holds::{self, Stops},
             limits::Limits,
         },
@@ -30,6 +30,11 @@ pub fn advance(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
     let fleet = planner.fleet();
     if let Some(wait) = holds::stopping(fleet, Stops::Everything) {
         return Ok(Some(wait));
+    }
+    if fleet.size() == 0 {
+        // There is nothing to try, hold or bake, and a pipeline may be waiting for the verdict.
+        let lingers = fleet.any(|member| member.is_going() || (member.stays() && !member.instance.protected));
+        return if lingers { Ok(None) } else { Err(RunChange::Completed) };
     }
     let phase = fleet.run().phase;
     if phase != Phase::Replacing && !fleet.any(Member::is_awaited) && alarms::unread(fleet, None).is_none() {
@@ -68,8 +73,9 @@ fn between_batches(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange>
     let limits = Limits::of(fleet);
     let (proven, batch, since) = (fleet.proven(), fleet.run().batch, fleet.run().phase_since);
     let all_done = proven >= limits.open_slots();
-    // A second set is too dear to run for an hour before finding that the first cannot go.
-    let blocked = if all_done || (batch == 0 && fleet.method().keeps_old_set()) { blockers(fleet) } else { None };
+    // A second set, or no set at all, is too dear to have for an hour before finding that the first cannot go.
+    let all_or_nothing = fleet.method().keeps_old_set() || fleet.method().stops_all_first();
+    let blocked = if all_done || (batch == 0 && all_or_nothing) { blockers(fleet) } else { None };
     let held = holds::stopping(fleet, Stops::NextBatch).or(blocked);
     if let Some(wait) = held.or_else(|| alarms::unread(fleet, (batch > 0).then_some(since))) {
         return Ok(Some(wait));
@@ -153,7 +159,13 @@ fn baking(planner: &mut Planner<'_>) -> Result<Option<Wait>, RunChange> {
         return Ok(None);
     }
     let read_since = (bake_time > Duration::ZERO).then_some(until);
-    match waiting::for_new_to_serve(fleet).or_else(|| alarms::unread(fleet, read_since)) {
+    let unchecked = || {
+        fleet
+            .members
+            .iter()
+            .find_map(|member| Some(fleet.wait_for(member, short_of(baking::unanswered(fleet, member)?))))
+    };
+    match waiting::for_new_to_serve(fleet).or_else(unchecked).or_else(|| alarms::unread(fleet, read_since)) {
         Some(wait) => Ok(Some(wait)),
         None => Err(planner.enter(Phase::Finishing)),
     }

@@ -55,7 +55,10 @@ pub fn clear_out(planner: &mut Planner<'_>) {
         let instance = &member.instance;
         let updatable = in_place && (instance.was_updated() || member.is_updating());
         let abandoned = member.abandoned && member.role != Role::Standby && !keeps_remains && !updatable;
-        let dead = instance.life == Life::Dead && wake.reached(instance.created_at + SHORTEST_LIFE, fleet.now);
+        // Of a first rollout that the kubelet rejected, nothing else would be left to tell why.
+        let evidence = !active && fleet.progress.stable_revision.is_none() && instance.fault.is_some();
+        let dead =
+            instance.life == Life::Dead && !evidence && wake.reached(instance.created_at + SHORTEST_LIFE, fleet.now);
         if abandoned || dead {
             useless.push(position);
         }

@@ -1,11 +1,12 @@
 //! Which instance to name as what the fleet is waiting for.
 
+use crate::api::Activity;
 use crate::rollout::{
     instance::{
         health::Trial,
         member::{Member, Role},
     },
-    rules::{floor, limits::Limits},
+    rules::{floor, limits::Limits, overlap, refusals},
     situation::Situation,
     wait::Wait,
 };
@@ -17,10 +18,23 @@ pub fn for_instances(fleet: Situation<'_>) -> Wait {
     worst(fleet, Member::is_awaited)
         .or_else(|| worst(fleet, |member| member.role == Role::Spare))
         .or_else(|| departure(fleet))
+        .or_else(|| overlap(fleet))
         .or_else(|| passed_but_not_serving(fleet))
         .or_else(|| no_room.then(|| bounds.no_room()))
         .or_else(|| worst(fleet, Member::stays))
         .unwrap_or(Wait::Floor { healthy: fleet.healthy(), floor: bounds.floor })
+}
+
+/// A call that keeps failing explains a wait better than its effects do. A hold that was asked for goes on as it is.
+pub fn or_refusal(fleet: Situation<'_>, wait: Wait) -> Wait {
+    match refusals::blocking(fleet) {
+        Some(why) if wait.activity() != Activity::Resting => Wait::Refused { why: why.clone() },
+        _ => wait,
+    }
+}
+
+fn overlap(fleet: Situation<'_>) -> Option<Wait> {
+    Some(Wait::Overlap { id: overlap::in_the_way(fleet, fleet.progress.target())?.instance.id.clone() })
 }
 
 fn worst<'a>(fleet: Situation<'a>, among: impl Fn(&Member<'a>) -> bool) -> Option<Wait> {
@@ -33,7 +47,8 @@ fn departure(fleet: Situation<'_>) -> Option<Wait> {
     if let Some(member) = fleet.members.iter().find(|member| member.role == Role::Leaving) {
         return Some(Wait::Drain { id: member.instance.id.clone() });
     }
-    let stopping = fleet.members.iter().filter(|member| member.role == Role::Stopping);
+    let is_awaited = |member: &Member<'_>| !member.stuck || (fleet.method().stops_all_first() && !member.current);
+    let stopping = fleet.members.iter().filter(|member| member.role == Role::Stopping && is_awaited(member));
     let member = stopping.min_by_key(|member| member.stuck)?;
     Some(Wait::Stop { id: member.instance.id.clone(), stuck: member.stuck })
 }

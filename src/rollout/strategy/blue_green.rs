@@ -23,15 +23,20 @@ impl Playbook for BlueGreen {
     }
 
     fn steps(&self) -> &'static [ProposalStep] {
-        &[slots::retire_surplus_new, second_set::retire_old, launch]
+        &[slots::retire_surplus_new, slots::retire_unearned, second_set::retire_old, launch]
     }
 }
 
-/// Until the switch the old set carries all the traffic, so it is scaled and healed as well. In a refresh that
-/// cannot be done: whatever is launched belongs to the new set.
+/// Until the switch the old set carries all the traffic, so it is scaled and healed as well. In a refresh whatever
+/// is launched belongs to the new set, and is admitted early while the fleet is short.
 fn launch(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
     let run = fleet.run();
-    let heals_old_set = fleet.method().holds_new(run.phase) && !fleet.progress.is_stable(&run.revision);
+    // Under the Time gate a set can reach the switch and never be ready.
+    let none_ready = || !fleet.any(|member| member.role == Role::New && member.instance.is_ready());
+    let carries_traffic = fleet.method().holds_new(run.phase) || (run.phase == Phase::Switching && none_ready());
+    let refreshes = fleet.progress.is_stable(&run.revision);
+    let heals_old_set = carries_traffic && !refreshes;
+    let wanted = if refreshes { wanted.max(limits.vacant) } else { wanted };
     let stable = if heals_old_set { limits.slots.saturating_sub(fleet.count(Role::Old)) } else { 0 };
     Proposal::Launch { new: wanted.saturating_sub(fleet.count(Role::New)), stable }
 }

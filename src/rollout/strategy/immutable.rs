@@ -7,7 +7,11 @@ use super::{
 use crate::{
     api::Phase,
     rollout::{
-        instance::member::Role, proposal::Proposal, rules::limits::Limits, situation::Situation, wait::retry_hint,
+        instance::member::Role,
+        proposal::Proposal,
+        rules::{exposure, limits::Limits},
+        situation::Situation,
+        wait::retry_hint,
     },
 };
 
@@ -26,7 +30,7 @@ impl Playbook for Immutable {
     }
 
     fn steps(&self) -> &'static [ProposalStep] {
-        &[slots::retire_surplus_new, second_set::retire_old, launch]
+        &[slots::retire_surplus_new, slots::retire_unearned, second_set::retire_old, launch]
     }
 
     /// Only one write that changed both is refused: an autoscaler may change the size at any other moment.
@@ -46,9 +50,13 @@ impl Playbook for Immutable {
 }
 
 /// Both sets serve, so stable instances are launched only for slots that neither fills. In 6 slots with 3 old and
-/// 1 new, that is 2.
+/// 1 new, that is 2 once the new one has been proven, and 3 until then.
 fn launch(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
     let new = fleet.count(Role::New);
-    let stable = limits.slots.saturating_sub(fleet.count(Role::Old) + wanted.max(new));
+    let batches_left = fleet.run().phase <= Phase::Replacing && !fleet.progress.is_stable(&fleet.run().revision);
+    let proving = batches_left || exposure::is_on_trial(fleet);
+    let filled =
+        if proving { fleet.units(|member| member.is_proven() && member.is_healthy()) } else { wanted.max(new) };
+    let stable = limits.slots.saturating_sub(fleet.count(Role::Old) + filled);
     Proposal::Launch { new: wanted.saturating_sub(new), stable }
 }

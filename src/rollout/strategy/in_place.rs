@@ -9,8 +9,8 @@ use super::{
 use crate::rollout::{
     instance::member::{Member, Role},
     observation::Life,
-    proposal::Proposal,
-    rules::limits::Limits,
+    proposal::{Among, Proposal},
+    rules::{exposure, limits::Limits},
     situation::Situation,
 };
 
@@ -28,7 +28,15 @@ impl Playbook for InPlace {
     }
 
     fn steps(&self) -> &'static [ProposalStep] {
-        &[update, retire_useless_spares, retire_surplus_spares, fill_empty_slots, launch_spares]
+        &[
+            slots::retire_unearned,
+            update,
+            retire_useless_spares,
+            retire_surplus_spares,
+            fill_empty_slots,
+            heal_beside_trial,
+            launch_spares,
+        ]
     }
 
     fn cannot_go_on(&self, fleet: Situation<'_>) -> Option<String> {
@@ -64,16 +72,21 @@ fn spares_to_keep(fleet: Situation<'_>, limits: Limits) -> u32 {
     if unfinished { most_spares(fleet, limits) } else { 0 }
 }
 
+fn is_updatable(fleet: Situation<'_>, member: &Member<'_>) -> bool {
+    member.role == Role::Old
+        && match member.instance.life {
+            Life::Dead => false,
+            // Its launch would be taken back, an old spare would get its slot, and it would be launched again.
+            Life::Requested => !fleet.any(|other| other.role == Role::Spare && !other.current),
+            _ => true,
+        }
+}
+
 fn update(input: StepInput<'_>) -> Proposal {
-    let among = |fleet: Situation<'_>, member: &Member<'_>| {
-        member.role == Role::Old
-            && match member.instance.life {
-                Life::Dead => false,
-                // Its launch would be taken back, an old spare would get its slot, and it would be launched again.
-                Life::Requested => !fleet.any(|other| other.role == Role::Spare && !other.current),
-                _ => true,
-            }
-    };
+    // On trial, one that is on its way to heal the fleet would be the cheapest to take, and would never get there.
+    let beside_trial =
+        |fleet: Situation<'_>, member: &Member<'_>| is_updatable(fleet, member) && !member.is_healing(fleet.run());
+    let among: Among = if exposure::is_on_trial(input.fleet) { beside_trial } else { is_updatable };
     Proposal::Update { units: to_update(input), among }
 }
 
@@ -82,7 +95,7 @@ fn retire_useless_spares(StepInput { limits, .. }: StepInput<'_>) -> Proposal {
     fn is_useless(member: &Member<'_>) -> bool {
         member.role == Role::Spare && !member.current && member.cannot_serve()
     }
-    if limits.most_new.is_none() {
+    if limits.share.is_none() {
         return Proposal::Retire { units: u32::MAX, among: |_, member| is_useless(member) };
     }
     // Spares have to be stable for now. One that this run launched is waited for: another would be just like it.
@@ -102,14 +115,29 @@ fn fill_empty_slots(input: StepInput<'_>) -> Proposal {
     slots::fill(StepInput { wanted: input.wanted.min(without_old), ..input })
 }
 
+/// A spare on trial may never serve, so it is no replacement for an old instance that is lost meanwhile.
+fn heal_beside_trial(StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
+    let is_untried = |member: &Member<'_>| {
+        member.role == Role::New
+            && !member.instance.is_ready()
+            && !member.instance.was_updated()
+            && !member.is_updating()
+    };
+    let heals =
+        fleet.safeguards().checkpoints.is_empty() && exposure::is_on_trial(fleet) && most_spares(fleet, limits) > 0;
+    let room = most_spares(fleet, limits).saturating_sub(fleet.count(Role::Spare));
+    Proposal::Launch { new: 0, stable: if heals { fleet.units(is_untried).min(room) } else { 0 } }
+}
+
 /// One spare for each unit that is out of service, or about to be.
 fn launch_spares(input @ StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
     let waiting = to_update(input);
     let out_of_service = fleet.units(|member| member.role == Role::New && !member.is_healthy());
-    let needed = if limits.may_replace && waiting > 0 { waiting + out_of_service } else { 0 };
+    let holds_floor = waiting > 0 || (limits.share.is_some() && exposure::is_on_trial(fleet));
+    let needed = if limits.may_replace && holds_floor { waiting + out_of_service } else { 0 };
     let missing = needed.min(spares_to_keep(fleet, limits)).saturating_sub(fleet.count(Role::Spare));
-    // A spare of the new revision would take more than a hold allows it.
-    if limits.most_new.is_some() {
+    // A spare of the new revision would take more than its share.
+    if limits.share.is_some() {
         Proposal::Launch { new: 0, stable: missing }
     } else {
         Proposal::Launch { new: missing, stable: 0 }

@@ -5,6 +5,7 @@ mod blue_green;
 mod immutable;
 mod in_place;
 mod playbook;
+mod recreate;
 mod rolling;
 mod second_set;
 mod slots;
@@ -16,6 +17,7 @@ pub fn of(method: Method) -> &'static dyn Playbook {
     match method {
         Method::Rolling => &rolling::Rolling,
         Method::Restore => &rolling::Restore,
+        Method::Recreate => &recreate::Recreate,
         Method::InPlace => &in_place::InPlace,
         Method::Immutable => &immutable::Immutable,
         Method::BlueGreen => &blue_green::BlueGreen,

@@ -9,12 +9,21 @@ use super::{
 };
 use crate::rollout::{
     instance::member::{Member, Role},
+    observation::Life,
     proposal::{OLD, Proposal},
-    rules::{alarms, ceiling, limits::Limits, victims::Fit},
+    rules::{alarms, ceiling, exposure, floor, limits::Limits, victims::Fit},
     situation::Situation,
 };
 
-const STEPS: &[ProposalStep] = &[slots::retire_surplus_new, retire_replaced, retire_broken, make_room, slots::fill];
+const STEPS: &[ProposalStep] = &[
+    slots::retire_surplus_new,
+    slots::retire_unearned,
+    retire_replaced,
+    retire_broken,
+    make_room,
+    slots::fill,
+    heal_beside_trial,
+];
 
 pub struct Rolling;
 
@@ -49,33 +58,74 @@ impl Playbook for Restore {
     }
 }
 
-/// The 3 that are proven leave 7 slots for old instances, so any more than 7 go.
+/// The 3 that are proven leave 7 slots for old instances.
 ///
 /// A batch replaces old instances only as a whole. The exception is a batch whose rest cannot start, for lack of
 /// room or capacity, until the part that has passed gives up its old instances.
-fn retire_replaced(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+///
+/// A new instance that cannot be placed may be waiting for what an old one holds: a host port, a full node, a quota.
+/// So one old instance goes for each, as far as the floor allows. If 2 cannot be placed, 5 are kept.
+fn old_to_keep(input @ StepInput { fleet, limits, wanted }: StepInput<'_>) -> u32 {
     let proving = fleet.any(|member| member.is_awaited() && !member.lacks_capacity());
     let no_capacity = fleet.any(Member::is_awaited);
     let no_room = fleet.count(Role::New) < wanted && ceiling::room_after_departures(fleet) == 0;
-    let stalled = limits.may_replace && !proving && (no_capacity || no_room) && alarms::unread(fleet, None).is_none();
-    let replaced = if stalled { fleet.units(Member::has_passed) } else { fleet.proven() };
-    Proposal::trim(fleet, OLD, limits.slots.saturating_sub(replaced))
+    let stalled = may_give_way(input) && !proving && (no_capacity || no_room);
+    let on_trial = exposure::is_on_trial(fleet);
+    let replaced = fleet.units(|member| {
+        let passed = if stalled { member.has_passed() } else { member.is_proven() };
+        passed && (!on_trial || member.is_healthy())
+    });
+    let keep = limits.slots.saturating_sub(replaced);
+    keep.saturating_sub(unplaced(input)).max(keep.min(floor::left_to_old(fleet)))
+}
+
+fn may_give_way(StepInput { fleet, limits, .. }: StepInput<'_>) -> bool {
+    limits.may_replace && alarms::unread(fleet, None).is_none()
+}
+
+fn unplaced(input: StepInput<'_>) -> u32 {
+    let units = input.fleet.units(|member| member.role == Role::New && member.lacks_capacity());
+    if units > 0 && may_give_way(input) { units } else { 0 }
+}
+
+fn retire_replaced(input: StepInput<'_>) -> Proposal {
+    Proposal::trim(input.fleet, OLD, old_to_keep(input))
+}
+
+/// A batch on trial may never serve, so old instances that are lost meanwhile are replaced by stable ones, where the
+/// ceiling has room. That is of no use if the stable revision is what is broken.
+fn heals_beside_trial(fleet: Situation<'_>) -> bool {
+    let is_down =
+        |member: &Member<'_>| member.instance.is_broken() || matches!(member.instance.life, Life::Unready { .. });
+    let stable_is_broken = || {
+        fleet.any(|member| member.stable && is_down(member))
+            && !fleet.any(|member| member.stable && member.is_healthy())
+    };
+    exposure::is_on_trial(fleet) && !stable_is_broken()
+}
+
+fn heal_beside_trial(input @ StepInput { fleet, wanted, .. }: StepInput<'_>) -> Proposal {
+    // Room that the batch is waiting for is not to be taken.
+    let heals = fleet.count(Role::New) >= wanted && heals_beside_trial(fleet);
+    Proposal::Launch {
+        new: 0,
+        stable: if heals { old_to_keep(input).saturating_sub(fleet.count(Role::Old)) } else { 0 },
+    }
 }
 
 /// How many old units go once `new` slots are new. For 6 of the 10, that is 3 of the 7.
 fn displaced(fleet: Situation<'_>, limits: Limits, new: u32) -> u32 {
-    // An instance that will not stop may leave too little room for every slot to be filled.
-    let fillable = limits.slots.min(ceiling::usable(fleet));
-    fleet.count(Role::Old).saturating_sub(fillable.saturating_sub(new))
+    fleet.count(Role::Old).saturating_sub(limits.slots.saturating_sub(new))
 }
 
-/// Those of the 3 that cannot serve need not wait for their replacements.
-fn retire_broken(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
-    Proposal::MakeRoom {
-        units: displaced(fleet, limits, wanted),
-        fit: Fit::Within,
-        among: |_, member| member.role == Role::Old && member.cannot_serve(),
-    }
+/// Those of the 3 that cannot serve need not wait for their replacements. Beside a trial, each would only be launched
+/// again, so one goes only to make way for a new instance that cannot be placed.
+fn retire_broken(input @ StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+    let most = if heals_beside_trial(fleet) { unplaced(input) } else { u32::MAX };
+    let among = |fleet: Situation<'_>, member: &Member<'_>| {
+        member.role == Role::Old && member.cannot_serve() && !member.is_healing(fleet.run())
+    };
+    Proposal::MakeRoom { units: displaced(fleet, limits, wanted).min(most), fit: Fit::Within, among }
 }
 
 /// The batch needs 3 more, and the ceiling has room for 1. So 2 old instances go first, which the floor just allows.

@@ -13,9 +13,9 @@ use crate::{
 /// `goal` while there are batches to go, and a whole set from then on.
 pub fn wanted(fleet: Situation<'_>, limits: Limits, goal: u32) -> u32 {
     match fleet.run().phase {
-        Phase::BetweenBatches | Phase::Replacing if limits.may_go_on => goal.min(limits.open_slots()),
+        Phase::BetweenBatches | Phase::Replacing if limits.may_go_on => limits.allow(goal),
         Phase::BetweenBatches | Phase::Replacing => 0,
-        _ => limits.slots,
+        _ => limits.allow(limits.slots),
     }
 }
 

@@ -4,9 +4,9 @@ use super::playbook::StepInput;
 use crate::{
     api::Phase,
     rollout::{
-        instance::member::Role,
-        proposal::{NEW, Proposal},
-        rules::limits::Limits,
+        instance::member::{Member, Role},
+        proposal::{Among, NEW, Proposal},
+        rules::{exposure, limits::Limits},
         situation::Situation,
     },
 };
@@ -15,24 +15,29 @@ use crate::{
 ///
 /// A fleet of 10 has 2 new instances done, and 5 old that work, 2 that are broken and 1 slot empty. With room for 1,
 /// the batch can be 4: one for a working instance, and three that cost the floor nothing. If `most` is 2, it is 2.
-/// Empty slots are filled whatever `most` is, and in a rollback the broken instances are all replaced too.
+/// Once the revision has passed a batch, empty slots are filled whatever `most` is. In a rollback the broken
+/// instances are all replaced too.
 pub fn batch_size(fleet: Situation<'_>, done: u32, most: u32, room: u32) -> u32 {
     let working = fleet.units(|member| member.role == Role::Old && !member.cannot_serve());
     let broken_or_empty = fleet.slots().saturating_sub(working + done);
     let empty = fleet.slots().saturating_sub(fleet.count(Role::Old) + done);
-    let at_least = if fleet.safeguards().batches_broken { empty } else { broken_or_empty };
+    let at_least = match () {
+        () if !fleet.safeguards().batches_broken => broken_or_empty,
+        () if exposure::is_on_trial(fleet) => 0,
+        () => empty,
+    };
     most.min(room + broken_or_empty).max(at_least)
 }
 
 /// The batch's goal, or more where scaling or the loss of old instances has left slots empty. With a goal of 2, and
-/// 5 old instances left in 10 slots, that is 5, if no hold allows fewer.
+/// 5 old instances left in 10 slots, that is 5, if the revision has earned as many.
 pub fn wanted(fleet: Situation<'_>, limits: Limits) -> u32 {
     let goal = match fleet.run().phase {
         _ if !limits.may_replace => 0,
         Phase::Replacing => fleet.run().goal,
         _ => limits.slots,
     };
-    goal.max(limits.slots.saturating_sub(fleet.count(Role::Old))).min(limits.open_slots())
+    limits.allow(goal.max(limits.vacant))
 }
 
 /// How many slots `wanted` new units will take. Asking for 3 units of instances that weigh 2 takes 4.
@@ -46,7 +51,16 @@ pub fn retire_surplus_new(StepInput { fleet, limits, .. }: StepInput<'_>) -> Pro
     Proposal::trim(fleet, NEW, limits.slots)
 }
 
-/// Launches new instances up to `wanted`, and stable ones for the slots that a hold keeps them from. In 10 slots
+/// A scale-in keeps the checkpoint's share. With 8 old and 2 new at 20%, going to 4 replicas retires 1 new.
+pub fn retire_unearned(StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
+    let among: Among = |_, member| member.stays() && member.current;
+    let Some(share) = limits.share else { return Proposal::Retire { units: 0, among } };
+    let most = fleet.observed.weights_of(fleet.progress.target()).at_most(share.max(limits.most_new.unwrap_or(0)));
+    let unearned = fleet.units(|member| among(fleet, member)).saturating_sub(most);
+    Proposal::Retire { units: unearned.min(fleet.units(Member::stays).saturating_sub(fleet.size())), among }
+}
+
+/// Launches new instances up to `wanted`, and stable ones for the slots that it has not earned. In 10 slots
 /// with 6 old, 1 new and 2 wanted, that is 1 new and 2 stable.
 pub fn fill(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
     let new = fleet.count(Role::New);

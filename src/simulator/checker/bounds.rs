@@ -1,5 +1,7 @@
 //! The floor, the ceiling, and how an instance may be stopped.
 
+use jiff::Timestamp;
+
 use super::{Broken, Finding, Scene, gates, require};
 use crate::{
     api::{Amount, Duration, Handling, StrategyType},
@@ -10,16 +12,20 @@ use crate::{
 fn floor(scene: Scene<'_>) -> u32 {
     let size = scene.size();
     match scene.simulation.spec.strategy.min_healthy() {
+        _ if scene.simulation.spec.strategy.kind == StrategyType::Recreate => 0,
         Amount::Count(count) => count.min(size),
         Amount::Percent(percent) => (0..=size).find(|serving| serving * 100 >= size * percent).unwrap(),
     }
 }
 
 /// While the fleet is moving to `target`. Whole instances may not add up to a number of units exactly.
-fn ceiling(scene: Scene<'_>, target: &str) -> u32 {
+fn ceiling(scene: Scene<'_>, target: &str, launched_before: Timestamp) -> u32 {
     let (strategy, world, size) = (&scene.simulation.spec.strategy, &scene.simulation.world, scene.size());
     let weight = world.releases[target].weight.unwrap_or(1);
-    let others = world.machines.values().filter(|machine| machine.revision != target && !machine.standby);
+    let others = world
+        .machines
+        .values()
+        .filter(|machine| machine.revision != target && !machine.standby && machine.created_at < launched_before);
     let other_weights: Vec<_> = others.map(Machine::units).collect();
     let heaviest = other_weights.iter().copied().max().unwrap_or(weight);
     // The most that can be needed to have `units`, if no old instance can be spared.
@@ -34,11 +40,37 @@ fn ceiling(scene: Scene<'_>, target: &str) -> u32 {
     };
     let sets = match strategy.kind {
         StrategyType::Immutable | StrategyType::BlueGreen => full + full.max(needed_for(size)),
-        StrategyType::Rolling | StrategyType::InPlace => full,
+        StrategyType::Rolling | StrategyType::InPlace | StrategyType::Recreate => full,
     };
     let one_at_a_time = [strategy.min_healthy(), strategy.max_total()] == [Amount::Percent(100); 2];
     let surge = if one_at_a_time || strategy.surge_when_no_room { needed_for(floor(scene)) + weight } else { 0 };
     asked.max(sets).max(surge)
+}
+
+fn takes_room(machine: &Machine) -> bool {
+    !machine.standby && !machine.is_overdue()
+}
+
+/// Whatever is held, refused or overdue, a fleet that has a stable revision asks for the instances that it lacks.
+pub fn is_healed(scene: Scene<'_>) -> Finding {
+    let (simulation, world) = (scene.simulation, &scene.simulation.world);
+    let recreates = [simulation.spec.strategy.kind, scene.history.attempt.strategy].contains(&StrategyType::Recreate);
+    let weighted = world.releases.values().any(|release| release.weight > Some(1));
+    let left_to_group = world.group.as_ref().is_some_and(|group| group.owns_size);
+    let excused = recreates || weighted || left_to_group || world.obstacle.is_some() || scene.history.stable.is_none();
+    let launching = u32::try_from(simulation.status.launching.len()).unwrap();
+    let present = scene.units(|machine| {
+        takes_room(machine) || simulation.is_leaving(machine) || (machine.gone_at.is_some() && !machine.stuck)
+    });
+    require(excused || present + launching >= scene.size(), Broken::Healing)
+}
+
+/// Under Recreate, a launch is decided only once every other revision has stopped.
+pub fn has_no_overlap(scene: Scene<'_>, revision: &str) -> Finding {
+    let recreates =
+        [scene.simulation.spec.strategy.kind, scene.history.attempt.strategy] == [StrategyType::Recreate; 2];
+    let in_the_way = |machine: &Machine| machine.revision != revision && !machine.standby && !machine.protected;
+    require(!recreates || !scene.in_progress() || scene.units(in_the_way) == 0, Broken::Overlap)
 }
 
 /// A launch that was decided under a higher ceiling is not excused.
@@ -46,8 +78,10 @@ pub fn has_room(scene: Scene<'_>, revision: &str) -> Finding {
     let (world, history) = (&scene.simulation.world, scene.history);
     let weight = world.releases[revision].weight.unwrap_or(1);
     let target = history.stable.as_ref().filter(|_| !scene.in_progress()).unwrap_or(&history.attempt.revision);
-    let existing = scene.units(|machine| !machine.standby);
-    require(existing + weight <= ceiling(scene, target), Broken::Ceiling)
+    let existing = scene.units(takes_room);
+    // The launches of one pass are decided together, before any of them can change the weights.
+    let most = ceiling(scene, target, Timestamp::MAX).max(ceiling(scene, target, world.now));
+    require(existing + weight <= most, Broken::Ceiling)
 }
 
 pub fn may_stop(scene: Scene<'_>, machine: &Machine) -> Finding {

@@ -56,9 +56,15 @@ pub fn has_passed(scene: Scene<'_>, machine: &Machine) -> Finding {
 pub fn may_complete(scene: Scene<'_>) -> Finding {
     let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
     let watched = attempt.guarded && !simulation.spec.health.alarms.is_empty();
-    require(!watched || attempt.alarm_was_quiet, Broken::Alarm)?;
+    require(!watched || scene.size() == 0 || attempt.alarm_was_quiet, Broken::Alarm)?;
     let mut new = simulation.world.machines.values().filter(|machine| attempt.is_new(machine));
     new.try_for_each(|machine| has_passed(scene, machine))
+}
+
+pub fn was_tried(scene: Scene<'_>) -> Finding {
+    let stable = &scene.simulation.status.stable_revision;
+    let runs_it = |machine: &Machine| Some(&machine.revision) == stable.as_ref() && machine.gone_at.is_none();
+    require(*stable == scene.history.stable || (scene.size() > 0 && scene.units(runs_it) > 0), Broken::Untried)
 }
 
 /// A rollout that has yet to bake does not outlive an alarm by more than the time between two readings.

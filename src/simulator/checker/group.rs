@@ -17,5 +17,5 @@ pub fn is_left_safe(scene: Scene<'_>) -> Finding {
     let announced = status.rollout.as_ref().is_some_and(|rollout| rollout.run.checkpoint_since.is_some());
     let closed = !is_driven(status) || (status.launching.is_empty() && (!scene.in_progress() || announced));
     let launches = group.launches.as_deref().filter(|revision| !revision.is_empty());
-    require(!closed || launches == history.stable.as_deref(), Broken::GroupExposure)
+    require(!closed || history.stable.is_none() || launches == history.stable.as_deref(), Broken::GroupExposure)
 }

@@ -12,7 +12,7 @@ use crate::{
 
 #[derive(Default)]
 pub struct History {
-    /// The last revision that was announced as COMPLETED.
+    /// The revision that was last announced as stable.
     pub stable: Option<String>,
     pub attempt: Attempt,
     requests: Requests,
@@ -46,6 +46,12 @@ pub struct Attempt {
     pub batch_passed: Option<Timestamp>,
     /// The most units that were new or being launched, before this pass.
     pub most_new: u32,
+    /// The units that were new already when it began.
+    pub inherited: u32,
+    /// Some batch has passed.
+    pub earned: bool,
+    /// The largest that the fleet has been.
+    pub largest: u32,
     pub alarm_was_quiet: bool,
     ended: bool,
 }
@@ -58,10 +64,15 @@ pub struct News {
 }
 
 impl History {
+    pub fn knowing(stable: Option<String>) -> Self {
+        Self { stable, ..Self::default() }
+    }
+
     pub fn follow(&mut self, simulation: &Simulation, events: &[Event]) -> News {
         let (status, now) = (&simulation.status, simulation.world.now);
         if status.rollout_id() != self.attempt.id {
             self.attempt = self.begin(simulation);
+            self.attempt.inherited = simulation.world.units(|machine| self.attempt.is_new(machine));
         }
         let attempt = &mut self.attempt;
         if simulation.requests.promote != self.requests.promote {
@@ -75,6 +86,8 @@ impl History {
         } else if events.iter().any(|event| event.kind == EventKind::BatchCompleted) {
             attempt.batch_passed = Some(now);
         }
+        attempt.earned |= events.iter().any(|event| event.kind == EventKind::BatchCompleted);
+        attempt.largest = attempt.largest.max(simulation.spec.replicas.unwrap());
         attempt.alarm_was_quiet |= simulation.world.last_alarm() == Some(&Reading::Pass);
         News {
             launches: status.launching.iter().filter(|launch| !self.launching.contains(launch)).cloned().collect(),
@@ -88,9 +101,7 @@ impl History {
         let (status, attempt) = (&simulation.status, &mut self.attempt);
         attempt.ended = status.rollout_state != Some(RolloutState::InProgress);
         attempt.most_new = attempt.most_new.max(attempt.new_or_launching(simulation));
-        if status.rollout_state == Some(RolloutState::Completed) {
-            self.stable = Some(attempt.revision.clone());
-        }
+        self.stable.clone_from(&status.stable_revision);
         // A refresh annotation that is dropped and put back asks for nothing.
         let refresh = simulation.requests.refresh.clone().or(self.requests.refresh.take());
         self.requests = Requests { refresh, ..simulation.requests.clone() };
@@ -144,7 +155,9 @@ impl Attempt {
     /// The first checkpoint that has yet to be passed.
     pub fn checkpoint(&self, simulation: &Simulation) -> Option<Checkpoint> {
         let mut checkpoints = simulation.spec.strategy.checkpoints.iter().copied();
-        checkpoints.find(|checkpoint| self.guarded && checkpoint.percent > self.passed)
+        checkpoints.find(|checkpoint| {
+            self.guarded && self.strategy != StrategyType::Recreate && checkpoint.percent > self.passed
+        })
     }
 
     /// When baking can have ended.

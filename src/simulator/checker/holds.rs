@@ -2,7 +2,7 @@
 
 use super::{Broken, Finding, Scene, history::News, require};
 use crate::{
-    api::{Checkpoint, DepartureReason, Gate, StrategyType},
+    api::{Amount, Checkpoint, DepartureReason, Gate, StrategyType},
     simulator::machine::Machine,
 };
 
@@ -22,7 +22,9 @@ pub fn may_run(scene: Scene<'_>, revision: &str, excused: u32) -> Finding {
     }
     require(revision == attempt.revision, Broken::UnknownRevision)?;
     require(scene.in_progress(), Broken::FailedRevisionLaunched)?;
-    let Some(checkpoint) = attempt.checkpoint(simulation) else { return Ok(()) };
+    let stable_is_sound =
+        scene.history.stable.as_ref().is_none_or(|stable| simulation.world.releases[stable].defect.is_none());
+    let Some(checkpoint) = attempt.checkpoint(simulation).filter(|_| stable_is_sound) else { return Ok(()) };
     let present = scene.units(|machine| attempt.is_new(machine) && !simulation.is_leaving(machine));
     require(present.saturating_sub(excused) * 100 < checkpoint.percent * scene.size(), rule_of(checkpoint))
 }
@@ -34,12 +36,19 @@ pub fn may_admit(scene: Scene<'_>, machine: &Machine) -> Finding {
         && attempt.guarded
         && scene.in_progress()
         && attempt.is_new(machine);
-    require(!held || attempt.filled.is_some(), Broken::BlueGreenHold)
+    let heals = is_stable(scene, &machine.revision)
+        && scene
+            .units(|other| other.serves_steadily(scene.simulation.world.now) && !scene.simulation.is_leaving(other))
+            < scene.size();
+    require(!held || heals || attempt.filled.is_some(), Broken::BlueGreenHold)
 }
 
 pub fn may_complete(scene: Scene<'_>) -> Finding {
     let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
     require(!simulation.spec.paused, Broken::Pause)?;
+    if scene.size() == 0 {
+        return Ok(());
+    }
     attempt.checkpoint(simulation).map_or(Ok(()), |checkpoint| Err(rule_of(checkpoint)))?;
     require(attempt.returning || has_baked(scene), Broken::Baking)
 }
@@ -55,12 +64,44 @@ pub fn allow_decisions(scene: Scene<'_>, news: &News) -> Finding {
         return Ok(());
     }
     require(!spec.paused || replaces_nothing(scene, news), Broken::Pause)?;
+    keeps_exposure(scene, news)?;
     let resting = spec.health.gate == Gate::Health
         && !attempt.returning
         && attempt.filled.is_none()
         && attempt.batch_passed.is_some_and(|at| scene.simulation.world.now < at + spec.strategy.pause_time);
     require(!resting || replaces_nothing(scene, news), Broken::PauseTime)?;
     keeps_old_set(scene, news)
+}
+
+/// Healing and scaling give the new revision nothing that it has not earned, if the stable one can serve.
+fn keeps_exposure(scene: Scene<'_>, news: &News) -> Finding {
+    let (simulation, attempt) = (scene.simulation, &scene.history.attempt);
+    let stable = scene.history.stable.as_ref().map(|stable| simulation.world.releases[stable]);
+    let launched = news.launches.iter().filter(|launch| !is_stable(scene, &launch.revision)).count();
+    let stands_in = attempt.guarded && stable.is_some_and(|stable| stable.defect.is_none());
+    let all_at_once = matches!(attempt.strategy, StrategyType::BlueGreen | StrategyType::Recreate);
+    if launched == 0 || !stands_in || all_at_once {
+        return Ok(());
+    }
+    let new = attempt.new_or_launching(simulation);
+    let unweighted = simulation.world.releases.values().all(|release| release.weight <= Some(1));
+    let never_smaller = scene.size() == attempt.largest;
+    require(
+        !(simulation.spec.paused && never_smaller && !attempt.earned) || new <= attempt.most_new,
+        Broken::PausedExposure,
+    )?;
+    let batch = match simulation.spec.strategy.max_batch_size {
+        Some(Amount::Count(count)) => count,
+        Some(Amount::Percent(percent)) => (attempt.largest * percent).div_ceil(100),
+        None => attempt.largest.div_ceil(3),
+    };
+    // InPlace may run as many spares again.
+    let batch = if attempt.strategy == StrategyType::InPlace { 2 * batch } else { batch };
+    let inherited = attempt.inherited;
+    // Immutable goes on to its whole set once one instance has passed, even one from an earlier rollout.
+    let earned = attempt.earned || (attempt.strategy == StrategyType::Immutable && inherited > 0);
+    let on_trial = !earned && attempt.filled.is_none() && unweighted;
+    require(!on_trial || new <= attempt.most_new.max(inherited + batch), Broken::Trial)
 }
 
 /// A new instance may still take the place of one that was lost, or a place that scaling has added.
@@ -72,7 +113,8 @@ fn replaces_nothing(scene: Scene<'_>, news: &News) -> bool {
     let launches_new = news.launches.iter().any(|launch| !is_stable(scene, &launch.revision));
     let staying =
         scene.units(|machine| machine.gone_at.is_none() && !machine.standby && !simulation.is_leaving(machine));
-    let fills_gap = staying + u32::try_from(simulation.status.launching.len()).unwrap() <= scene.size();
+    let healing = news.launches.iter().filter(|launch| is_stable(scene, &launch.revision)).count();
+    let fills_gap = staying + u32::try_from(simulation.status.launching.len() - healing).unwrap() <= scene.size();
     let mends_second_set = attempt.strategy.doubles()
         && (attempt.filled.is_some() || attempt.new_or_launching(simulation) <= attempt.most_new);
     !launches_new || fills_gap || mends_second_set

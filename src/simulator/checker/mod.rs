@@ -5,6 +5,7 @@
 //! that it waits at a checkpoint, and the launches and departures that it has decided. `history` works out the rest
 //! from what was asked and seen.
 
+mod blame;
 mod bounds;
 mod gates;
 mod group;
@@ -43,6 +44,16 @@ pub enum Broken {
     TimeGate,
     BlueGreenHold,
     OldSetKept,
+    /// The new revision got more than its first batch before that had passed.
+    Trial,
+    /// The new revision got more than it had while paused.
+    PausedExposure,
+    /// A revision became stable with no instance that had passed.
+    Untried,
+    Healing,
+    /// A release was blamed for what was not its fault, or before its patience had run out.
+    Blame,
+    Overlap,
     /// A group was asked for a revision that it had not been told to launch.
     LaunchedFromOtherRevision,
     /// A group was left to launch a revision that it may not.
@@ -63,12 +74,21 @@ pub struct Checker {
 }
 
 impl Checker {
+    /// For a Fleet that has lost its status.
+    pub fn start_again(&mut self) {
+        self.history = History::knowing(self.history.stable.take());
+    }
+
     /// Judges a status that has just been stored. None of its actions has been carried out yet.
     pub fn status(&mut self, simulation: &Simulation, events: &[Event]) -> Finding {
         let news = self.history.follow(simulation, events);
         let scene = Scene { simulation, history: &self.history };
         let finding = status::is_consistent(simulation)
             .and_then(|()| holds::allow_decisions(scene, &news))
+            .and_then(|()| news.launches.iter().try_for_each(|launch| bounds::has_no_overlap(scene, &launch.revision)))
+            .and_then(|()| bounds::is_healed(scene))
+            .and_then(|()| blame::is_fair(scene, events))
+            .and_then(|()| gates::was_tried(scene))
             .and_then(|()| gates::alarm_is_heeded(scene))
             .and_then(|()| if news.completed { may_complete(scene) } else { Ok(()) });
         self.history.close_pass(simulation);

@@ -10,10 +10,14 @@ pub fn is_consistent(simulation: &Simulation) -> Finding {
     let verdicts = ["Ready", "Reconciling", "Stalled"].into_iter().filter(|kind| holds(*kind)).count();
     let judged = &status.rollout.as_ref().unwrap().run.revision;
     let is_stable = status.stable_revision.as_ref() == Some(&status.revision);
+    let world = &simulation.world;
+    let has_no_slot = world.units(|machine| machine.protected) >= simulation.spec.replicas.unwrap();
+    let overdue = world.machines.values().filter(|machine| machine.is_overdue()).count();
     [
         (status.observed_generation == simulation.generation, "status speaks of this generation"),
         (*judged == simulation.world.revision, "the verdict is on the revision in spec"),
-        (state != RolloutState::Completed || is_stable, "COMPLETED is stable"),
+        (state != RolloutState::Completed || is_stable || has_no_slot, "COMPLETED is stable, if it could be tried"),
+        (status.overdue.len() == overdue.min(10), "what is overdue is named"),
         (status.rollback.is_none() || state == RolloutState::Failed, "a rollback follows a failure"),
         (verdicts == 1, "one kstatus verdict"),
         (holds("Stalled") == (state == RolloutState::Failed), "FAILED is Stalled"),

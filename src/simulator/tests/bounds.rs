@@ -130,12 +130,13 @@ fn each_batch_takes_its_instances_evenly_from_the_zones() {
 }
 
 #[test]
-fn instances_evicted_in_mid_rollout_count_against_the_batch() {
+fn instances_evicted_once_a_batch_has_passed_count_against_the_batch() {
     let mut bench = rolled(9, &json!({}));
-    bench.evict("v1-01");
-    bench.evict("v1-02");
+    for id in &bench.wait(18).serving("v1")[..2] {
+        bench.evict(id);
+    }
     bench.completes();
-    assert_eq!((bench.times("Withdraw")[0], bench.total("Launch")), ((10, 1), 9));
+    assert_eq!((bench.total("Withdraw"), bench.total("Launch")), (7, 9));
 }
 
 #[test]
@@ -187,18 +188,6 @@ fn a_weight_as_large_as_the_fleet_does_not_take_everything_at_once() {
     let mut bench = Bench::empty(spec, Release { weight: Some(4), ..GOOD });
     bench.finish().release("v2", Release { weight: Some(4), ..GOOD }).wait(3600).says("without room to roll");
     assert_eq!(bench.serving("v1").len(), 1);
-}
-
-#[test]
-fn an_instance_that_never_stops_takes_its_room_and_no_more() {
-    for (min, max, bounds) in [("100%", 8, (6, 8)), ("50%", 6, (3, 6))] {
-        let mut bench = Bench::new(json!({"replicas": 6, "strategy": {"minHealthy": min, "maxTotal": max}}));
-        bench.world.change("v1-01", |machine| (machine.gone_at, machine.stuck) = (Some(Timestamp::MAX), true));
-        bench.wait(60).release("v2", GOOD).wait(3600).says("v1-01 to stop, which is overdue");
-        assert_eq!((bench.existing("v1"), bench.extremes()), (1, bounds));
-        bench.world.machines.remove("v1-01");
-        bench.completes();
-    }
 }
 
 #[test]

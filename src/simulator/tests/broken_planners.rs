@@ -35,7 +35,7 @@ fn replacing_strategy(input: Input<'_>, from: StrategyType, to: StrategyType) ->
     rollout::plan(Input { spec: &spec, ..input })
 }
 
-const PLANNERS: [(Broken, BrokenPlanner); 22] = [
+const PLANNERS: [(Broken, BrokenPlanner); 28] = [
     (Broken::Floor, |input| misreading(input, |spec| spec.strategy.min_healthy = Some(Amount::Percent(50)))),
     (Broken::Floor, |input| misreading(input, |spec| (spec.health.consecutive_checks, spec.health.warmup) = (1, None))),
     (Broken::Ceiling, |input| misreading(input, |spec| spec.strategy.surge_when_no_room = true)),
@@ -72,6 +72,33 @@ const PLANNERS: [(Broken, BrokenPlanner); 22] = [
         plan.status.launching.clear();
         plan
     }),
+    (Broken::Trial, |input| misreading(input, |spec| spec.strategy.max_batch_size = Some(Amount::Percent(100)))),
+    // It heals with whatever is in spec.
+    (Broken::PausedExposure, |input| {
+        let mut plan = rollout::plan(input);
+        if input.spec.paused {
+            plan.status.launching.iter_mut().for_each(|launch| launch.revision.clone_from(&input.observed.revision));
+        }
+        plan
+    }),
+    (Broken::Untried, |input| {
+        let mut plan = rollout::plan(input);
+        if plan.status.rollout_state == Some(RolloutState::Completed) {
+            plan.status.stable_revision = Some(plan.status.revision.clone());
+        }
+        plan
+    }),
+    (Broken::Healing, |input| {
+        let mut plan = rollout::plan(input);
+        if input.spec.paused || plan.status.rollout_state == Some(RolloutState::Failed) {
+            plan.status.launching.clear();
+            plan.status.next_serial = input.status.next_serial;
+            plan.actions.retain(|action| !matches!(action, Action::Launch(_)));
+        }
+        plan
+    }),
+    (Broken::Blame, |input| misreading(input, |spec| spec.failure.patience = seconds(5))),
+    (Broken::Overlap, |input| replacing_strategy(input, StrategyType::Recreate, StrategyType::Rolling)),
     (Broken::LaunchedFromOtherRevision, |input| {
         let mut plan = rollout::plan(input);
         plan.actions.reverse();

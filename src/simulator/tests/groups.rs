@@ -19,11 +19,12 @@ fn per_zone(bench: &Bench) -> [u32; 3] {
 }
 
 #[test]
-fn a_group_launches_the_stable_revision_at_a_checkpoint_and_after_a_failure() {
+fn a_group_launches_the_stable_revision_on_trial_at_a_checkpoint_and_after_a_failure() {
     let mut bench = group(4, &json!({"checkpoints": [{"percent": 25}]}));
     assert_eq!(told(bench.release("v2", GOOD).wait(600)), ["v2", "v1"]);
     assert_eq!(told(bench.request("promote", "ID/25").completes()), ["v2", "v1", "v2"]);
-    assert_eq!(told(bench.release("v3", CRASHES).fails(Cause::CircuitBreaker)), ["v3", "v2"]);
+    assert_eq!(told(bench.release("v3", CRASHES).wait(1)), ["v3", "v2"]);
+    assert_eq!(told(bench.fails(Cause::CircuitBreaker)).last(), Some(&"v2"));
 }
 
 #[test]

@@ -2,10 +2,13 @@
 
 mod bounds;
 mod broken_planners;
+mod exposure;
 mod failure;
 mod gates;
 mod groups;
+mod patience;
 mod properties;
+mod recreate;
 mod scaling;
 mod scenarios;
 mod steering;
@@ -303,6 +306,19 @@ impl Bench {
     fn lapse(&mut self, id: &str, time: u64) {
         let now = self.world.now;
         self.world.change(id, |machine| machine.lapse = Some((now, now + seconds(time))));
+    }
+
+    fn lose_node(&mut self, id: &str, time: u64) {
+        self.lapse(id, time);
+        self.world.change(id, |machine| machine.node_lost = true);
+    }
+
+    /// The Fleet is made again, with no status, beside its instances and its stored templates.
+    fn restore(&mut self) -> &mut Self {
+        self.world.baseline = std::mem::take(&mut self.status).stable_revision;
+        self.world.covered.clear();
+        self.watch.checker.start_again();
+        self.restart().wait(0)
     }
 
     fn evict(&mut self, id: &str) {

@@ -12,7 +12,7 @@ fn converges_and_falls_silent(scenario: &Scenario) {
     scenario.play(&mut bench);
 
     // Left alone, whatever was in progress comes to a verdict.
-    (bench.world.quota, bench.world.obstacle) = (None, None);
+    (bench.world.quota, bench.world.obstacle, bench.world.denies_all_since) = (None, None, None);
     bench.world.machines.retain(|_, machine| machine.gone_at != Some(Timestamp::MAX));
     bench.world.machines.values_mut().for_each(|machine| machine.stuck = false);
     bench.edit(|spec| spec.paused = false);
@@ -29,7 +29,9 @@ fn converges_and_falls_silent(scenario: &Scenario) {
     bench.spec.strategy.checkpoints.clear();
     bench.spec.health.alarms.clear();
     bench.release("fix", Release { weight: scenario.later_weight, ..GOOD }).completes();
-    assert!(bench.world.machines.values().all(|machine| machine.revision == "fix"), "{}", describe(&bench));
+    // At 0 replicas the revision is untried, so a warm pool stays on the stable one.
+    let is_done = |machine: &Machine| machine.revision == "fix" || (machine.reserve && bench.spec.replicas == Some(0));
+    assert!(bench.world.machines.values().all(is_done), "{}", describe(&bench));
 
     let writes = bench.wait(3600).writes;
     bench.restart_log();
@@ -37,10 +39,10 @@ fn converges_and_falls_silent(scenario: &Scenario) {
     assert_eq!((bench.writes, bench.log().actions.len(), bench.simulation.wake), (writes, 0, None));
 }
 
-fn left_alone(scenario: &Scenario) {
+fn left_alone(scenario: &Scenario, defect: Option<Defect>) {
     let mut bench = scenario.start();
     bench.spec.failure = crate::api::FailurePolicy::default();
-    bench.release("v2", Release { weight: scenario.later_weight, ..GOOD });
+    bench.release("v2", Release { weight: scenario.later_weight, defect, ..GOOD });
     bench.request("promote", "ID/50").request("promote", "ID/100").wait(86_400);
     let no_room = !bench.events(EventKind::NoRoomToRoll).is_empty();
     let expected = if no_room { RolloutState::InProgress } else { RolloutState::Completed };
@@ -56,7 +58,10 @@ proptest! {
     }
 
     #[test]
-    fn a_good_release_that_is_left_alone_completes_unless_it_says_that_there_is_no_room(scenario in scenarios()) {
-        left_alone(&scenario);
+    fn a_good_release_that_is_left_alone_completes_unless_it_says_that_there_is_no_room(
+        scenario in scenarios(),
+        harmless in prop::option::of(prop::sample::select(vec![Defect::ExitsOnce, Defect::LateBy(seconds(50))])),
+    ) {
+        left_alone(&scenario, harmless);
     }
 }

@@ -9,8 +9,13 @@ use proptest::{
 use super::*;
 use crate::{api::StrategyType, rollout::Obstacle};
 
-const KINDS: [StrategyType; 4] =
-    [StrategyType::Rolling, StrategyType::InPlace, StrategyType::Immutable, StrategyType::BlueGreen];
+const KINDS: [StrategyType; 5] = [
+    StrategyType::Rolling,
+    StrategyType::InPlace,
+    StrategyType::Immutable,
+    StrategyType::BlueGreen,
+    StrategyType::Recreate,
+];
 
 #[derive(Clone, Debug)]
 pub enum Happening {
@@ -22,6 +27,12 @@ pub enum Happening {
     /// The instance will never finish stopping. With `true` it is evicted now.
     Stick(usize, bool),
     Lapse(usize, u64),
+    /// Its node goes silent for so many seconds.
+    LoseNode(usize, u64),
+    /// A policy denies every launch.
+    DenyAll(bool),
+    /// Status is lost, as in a restore from backup.
+    Restore,
     Obstacle(bool),
     InPlaceObstacle(bool),
     Protect(usize),
@@ -115,9 +126,19 @@ fn specs() -> impl Strategy<Value = Value> {
 
 fn releases() -> impl Strategy<Value = Release> {
     use Defect::*;
-    let crashes = [CrashesAfter(seconds(1)), CrashesAfter(seconds(25))];
-    let defects =
-        [NeverReady, NeverServes, BadMetrics, Uncheckable, SetsOffAlarms, SignalsFailure, NeverSignals, Invalid];
+    let crashes =
+        [CrashesAfter(seconds(1)), CrashesAfter(seconds(25)), LateBy(seconds(40)), LateBy(seconds(100)), ExitsOnce];
+    let defects = [
+        NeverReady,
+        NeverServes,
+        BadMetrics,
+        Uncheckable,
+        SetsOffAlarms,
+        SignalsFailure,
+        NeverSignals,
+        Invalid,
+        Denied,
+    ];
     (1..20_u64, select(vec![0, 0, 12]), prop::option::of(select([&crashes[..], &defects].concat())), 0..5_u32).prop_map(
         |(startup, bootstrap, defect, spared)| Release {
             startup: seconds(startup),
@@ -149,6 +170,9 @@ fn scripts() -> impl Strategy<Value = Vec<(Happening, u64)>> {
         1 => any::<bool>().prop_map(Happening::Obstacle),
         1 => any::<bool>().prop_map(Happening::InPlaceObstacle),
         1 => (who(), 1..90_u64).prop_map(|(who, time)| Happening::Lapse(who, time)),
+        1 => (who(), 1..400_u64).prop_map(|(who, time)| Happening::LoseNode(who, time)),
+        1 => any::<bool>().prop_map(Happening::DenyAll),
+        1 => Just(Happening::Restore),
         1 => who().prop_map(Happening::Protect),
         1 => who().prop_map(Happening::Standby),
         1 => prop::option::of(0..12_usize).prop_map(Happening::Quota),
@@ -203,6 +227,9 @@ impl Scenario {
                 }
             }
             Happening::Lapse(index, time) => bench.lapse(who(index), *time),
+            Happening::LoseNode(index, time) => bench.lose_node(who(index), *time),
+            Happening::DenyAll(denies) => bench.world.denies_all_since = denies.then_some(bench.world.now),
+            Happening::Restore => drop(bench.restore()),
             Happening::Obstacle(there) => {
                 bench.world.obstacle =
                     there.then(|| Obstacle { reason: "ProcessSuspended", message: "resume it".into() });

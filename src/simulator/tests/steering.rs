@@ -50,7 +50,7 @@ fn a_pause_stops_replacement_but_not_scaling() {
     let mut bench = with_checkpoints(&json!([]));
     bench.wait(5).edit(|spec| spec.paused = true).wait(7200).says("paused");
     assert_eq!((bench.serving("v1").len(), bench.serving("v2").len()), (10, 4));
-    assert_eq!(bench.scale(16).wait(60).serving("v2").len(), 6);
+    assert_eq!((bench.scale(16).wait(60).serving("v1").len(), bench.serving("v2").len()), (16, 4));
     bench.edit(|spec| spec.paused = false).completes();
 }
 

@@ -107,7 +107,7 @@ fn a_failed_immutable_rollout_saves_logs_for_an_hour_and_removes_only_the_new() 
         |kind: &str| bench.log().actions.iter().position(|(_, action)| format!("{action:?}").starts_with(kind));
     assert!(position("SaveLogs").unwrap() < position("Terminate").unwrap());
     assert_eq!((bench.status.saved_logs[0].instances.len(), bench.status.saved_logs[0].secret.is_some()), (6, true));
-    assert_eq!(bench.wait(7200).times("DeleteLogs"), [(11 + 3600, 1)]);
+    assert_eq!(bench.wait(7200).times("DeleteLogs"), [(23 + 3600, 1)]);
     assert!(bench.status.saved_logs.is_empty());
 }
 

@@ -24,7 +24,7 @@ impl Ec2Provider {
         }
         let mut borrowed = borrowed::renew(status.borrowed(), &group);
         let stored = match &status.stable_revision {
-            Some(stable) => self.revisions.get(&self.kubernetes, fleet, stable).await?,
+            Some(stable) => self.revisions.get(fleet, stable).await?,
             None => None,
         };
         let mut settings = settings::returning(&mut borrowed, status.desired_replicas, &group);

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use crate::{
     api::clip,
     provider::ec2::aws::{Aws, AwsError, timestamp},
-    rollout::Refusal,
+    rollout::{Refusal, RefusalKind},
 };
 
 #[derive(Default)]
@@ -48,7 +48,14 @@ pub async fn read(aws: &Aws, group: &str, run_began: Timestamp, since: Timestamp
             .iter()
             .any(|sign| message.to_lowercase().contains(sign));
         // The group tries again by itself, so there is nothing for the planner to repeat.
-        Refusal { invalid: faulty && !is_shortage(&message), message, retry_at: Timestamp::MAX }
+        let kind = match (is_shortage(&message), faulty) {
+            (true, _) => RefusalKind::Capacity,
+            (false, true) => RefusalKind::Invalid,
+            (false, false) => RefusalKind::Outside,
+        };
+        let failed = launches().take_while(|launch| matches!(state(launch).as_str(), "Failed" | "Cancelled"));
+        let since = failed.map(|launch| began(launch)).min().unwrap_or_default();
+        Refusal { message, kind, since, retry_at: Timestamp::MAX }
     });
     let replaced = recent.iter().filter_map(|activity| {
         let id = activity.description()?.strip_prefix("Terminating EC2 instance: ")?.split_whitespace().next()?;

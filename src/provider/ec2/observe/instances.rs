@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     api::{Duration, keys},
-    rollout::{Admission, Instance, Life, Signal},
+    rollout::{Admission, Fault, Instance, Life, Signal},
 };
 
 /// AWS tells how an instance is, not since when. This is when each change was first seen.
@@ -26,6 +26,7 @@ struct Timeline {
     draining: Option<Timestamp>,
     /// Since when no load balancer has listed it.
     unlisted: Option<Timestamp>,
+    stopping: Option<Timestamp>,
     has_served: bool,
     has_lapsed: bool,
 }
@@ -41,6 +42,8 @@ pub struct Evidence<'a> {
     pub gated: bool,
     /// How long an instance may be seen draining.
     pub drain_limit: Duration,
+    /// How long one may take to stop before it is overdue. AWS gives no date: a lifecycle hook can take two days.
+    pub stop_limit: Duration,
     pub now: Timestamp,
 }
 
@@ -133,7 +136,8 @@ fn instance(member: &GroupMember, machine: &Ec2Instance, evidence: &Evidence<'_>
         life,
         admission,
         serving_since: track(&mut timeline.serving, serves).or(still_draining),
-        fault: evidence.faults.get(&member.id).cloned().or(marked),
+        fault: evidence.faults.get(&member.id).cloned().or(marked).map(Fault::certain),
+        gone_by: track(&mut timeline.stopping, member.is_going()).map(|since| since + evidence.stop_limit),
         protected: member.protected && !machine.is_protected_by_operator(),
         standby: member.on_standby() || member.is_reserve(),
         reserve: member.is_reserve(),

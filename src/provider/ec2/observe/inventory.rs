@@ -19,7 +19,7 @@ use crate::{
         aws::{Aws, AwsError, barred},
         borrowed,
     },
-    rollout::{Refusal, may_start_rollout},
+    rollout::{Refusal, RefusalKind, may_start_rollout, owes_trial},
 };
 
 pub struct Inventory {
@@ -54,7 +54,7 @@ impl Ec2Provider {
             return Ok(None);
         }
         let known = self.known(aws, fleet, spec, &group).await?;
-        let starting = may_start_rollout(fleet, &known.wanted.name);
+        let starting = may_start_rollout(fleet, &known.wanted.name) || owes_trial(fleet, size);
         let refreshing = (starting || borrowed::is_busy(status)) && group::is_refreshing(aws, &group.name).await?;
         let activities = self.activities(aws, status, &group).await?;
         let refusals = refusals(aws, status, &group, starting.then_some(&known), &activities).await?;
@@ -110,7 +110,10 @@ async fn refusals(
     if let Some(KnownRevisions { wanted, .. }) = starting.filter(|known| known.stable.as_ref() != Some(&known.wanted))
         && let Some(message) = templates::dry_run(aws, wanted, group).await?
     {
-        refusals.insert(wanted.name.clone(), Refusal { message, invalid: true, retry_at: Timestamp::MAX });
+        refusals.insert(
+            wanted.name.clone(),
+            Refusal { message, kind: RefusalKind::Invalid, since: clock::now(), retry_at: Timestamp::MAX },
+        );
     }
     Ok(refusals)
 }

@@ -1,6 +1,6 @@
 //! Which revisions a pass has to know: the one in spec, the stable one, and the one that the group launches.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde_json::json;
 
@@ -68,20 +68,24 @@ impl Ec2Provider {
         let wanted = Ec2Revision::new(spec, pinned);
         let launches =
             status.ec2.as_ref().and_then(|ec2| ec2.launches.as_ref()).filter(|launches| !launches.is_empty());
+        let stable = match &status.rollout {
+            Some(_) => status.stable_revision.clone(),
+            None => self.revisions.find_stable(fleet, &wanted.name, &BTreeSet::new()).await?,
+        };
         let mut stored = [None, None];
-        for (slot, revision) in stored.iter_mut().zip([status.stable_revision.as_ref(), launches]) {
+        for (slot, revision) in stored.iter_mut().zip([stable.as_ref(), launches]) {
             *slot = match revision {
                 Some(revision) if *revision == wanted.name => Some(wanted.clone()),
                 Some(revision) => self
                     .revisions
-                    .get(&self.kubernetes, fleet, revision)
+                    .get(fleet, revision)
                     .await?
                     .and_then(|fragment| Ec2Revision::from_fragment(&fragment)),
                 None => None,
             };
         }
         let [stable, former] = stored;
-        let stable = if status.rollout.is_none() { self.baseline(&wanted, group) } else { stable };
+        let stable = if status.rollout.is_none() { stable.or_else(|| self.baseline(&wanted, group)) } else { stable };
         Ok(KnownRevisions { wanted, written, stable, former })
     }
 

@@ -31,7 +31,7 @@ use super::{
 use crate::{
     api::{self, Duration, Fleet, FleetStatus},
     clock,
-    rollout::{GroupState, Instance, Life, Observation, Sizing, Weights, needs_gate, watches_alarms},
+    rollout::{Fault, GroupState, Instance, Life, Observation, Sizing, Weights, needs_gate, watches_alarms},
 };
 
 const MOST_LISTED: usize = 200;
@@ -80,8 +80,16 @@ impl Ec2Provider {
         let now = self.note_time(began, &fleet.spec);
 
         let drain_limit = self.deregistration_delay.unwrap_or_default() + fleet.spec.strategy.drain_time;
-        let evidence =
-            Evidence { balancers: &balancers, known: &known, faults: &deploy_faults, gated, drain_limit, now };
+        let stop_limit = fleet.spec.failure.blocked_timeout;
+        let evidence = Evidence {
+            balancers: &balancers,
+            known: &known,
+            faults: &deploy_faults,
+            gated,
+            drain_limit,
+            stop_limit,
+            now,
+        };
         let mut instances = self.timelines.read(self.machines.of(&group), &evidence);
         let replaced = self.replaced_by_group(status, &activities, &known);
         let replaced_by_group: Vec<_> = replaced.iter().map(|instance| instance.id.clone()).collect();
@@ -109,6 +117,7 @@ impl Ec2Provider {
             logs: self.logs.observe(status),
             watching_since: self.watching_since,
             refusals,
+            trouble: self.revisions.troubles.worst(),
             alarms,
             ..Observation::default()
         };
@@ -148,7 +157,7 @@ impl Ec2Provider {
                 serial,
                 launch_serial: serial,
                 life: Life::Dead,
-                fault: Some(why.clone()),
+                fault: Some(Fault::certain(why.clone())),
                 ..Instance::default()
             })
         };

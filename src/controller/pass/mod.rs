@@ -1,17 +1,24 @@
 //! One pass over one Fleet.
 
+mod setbacks;
+
 use std::time::Instant;
 
 use kube::ResourceExt;
 
-use super::{Operator, events, outbox::Outbox, store};
+use super::{Operator, outbox::Outbox, store};
 use crate::{
     api::{Clock, Duration, Fleet, FleetStatus, keys},
     clock,
     health::Monitor,
-    kube::version_of,
-    provider::{GiveBack, Observed, PlatformError, Provider, ec2::Ec2Provider, pods::PodProvider},
-    rollout::{self, Action, Event, Input, Observation, Obstacle, Plan},
+    kube::{revisions, version_of},
+    provider::{
+        GiveBack, Observed, PlatformError, Provider,
+        ec2::Ec2Provider,
+        pods::PodProvider,
+        troubles::{Call, Troubles},
+    },
+    rollout::{self, Action, Input, Observation, Obstacle, Plan},
 };
 
 // A pass costs in proportion to the fleet, and a large fleet has news all the time. Letting its news gather keeps
@@ -35,6 +42,10 @@ pub struct FleetMemory {
     /// The version of the Fleet that its metrics are from.
     pub recorded: u128,
     pub rests_until: Instant,
+    /// Of the calls that the pass itself makes.
+    pub troubles: Troubles,
+    /// The present pass has failed to store status.
+    pub status_failed: bool,
 }
 
 /// Returns when to make the next pass if there is no news before then.
@@ -76,11 +87,17 @@ impl<P: Provider> Pass<'_, P> {
             return Ok(Some(Duration::from_std(rest)));
         }
         self.record();
-        let (wake, poll) = (self.work().await, self.provider.end_pass());
+        if !self.memory.troubles.is_due(Call::Pass, "") {
+            return Ok(self.memory.troubles.next_retry());
+        }
+        let (result, poll) = (self.work().await, self.provider.end_pass());
+        if let Err(error) = &result {
+            self.note_failure(error).await;
+        }
         self.record();
         let size = self.memory.fleet(self.cached).status().desired_replicas;
         self.memory.rests_until = began + (REST_FOR_EACH_INSTANCE * size.saturating_sub(SMALL)).min(LONGEST_REST);
-        Ok(wake?.into_iter().chain(poll).min())
+        Ok(result?.into_iter().chain(poll).chain(self.memory.troubles.next_retry()).min())
     }
 
     /// Brings the Fleet's metrics up to date, whoever wrote its status.
@@ -92,6 +109,7 @@ impl<P: Provider> Pass<'_, P> {
     }
 
     async fn work(&mut self) -> Result<Option<Duration>, PlatformError> {
+        self.memory.status_failed = false;
         let fleet = self.memory.fleet(self.cached);
         let wake = if fleet.metadata.deletion_timestamp.is_some() {
             self.release().await?;
@@ -99,21 +117,38 @@ impl<P: Provider> Pass<'_, P> {
         } else {
             self.provider.enroll(fleet).await?;
             match self.provider.observe(fleet).await? {
-                Observed::NotYet => None,
+                Observed::NotYet => return Ok(None),
                 Observed::Barred(obstacle) => self.report(obstacle).await.map(|()| None)?,
-                Observed::Unsized(size) => {
-                    self.memory.written = Some(store::fill_in_replicas(self.operator, fleet, size).await?);
-                    Some(Duration::ZERO)
-                }
+                Observed::Current(observed) if self.fill_in_size(observed.size).await? => Some(Duration::ZERO),
                 Observed::Current(observed) => self.plan_and_act(*observed).await?,
             }
         };
+        self.memory.troubles.succeeded(Call::Pass, "");
         Ok(wake)
+    }
+
+    /// Returns whether spec has changed. If it cannot, the fleet is kept at its size all the same.
+    async fn fill_in_size(&mut self, size: u32) -> Result<bool, PlatformError> {
+        let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
+        if fleet.spec.pods.is_none() || fleet.spec.replicas.is_some() {
+            self.memory.troubles.succeeded(Call::Size, "");
+        } else if self.memory.troubles.is_due(Call::Size, "") {
+            match store::fill_in_replicas(self.operator, fleet, size).await {
+                Ok(filled) => {
+                    self.memory.written = Some(filled);
+                    return Ok(true);
+                }
+                Err(error) if error.is_outdated() => return Err(error.into()),
+                Err(error) => self.memory.troubles.failed(Call::Size, "", &error),
+            }
+        }
+        Ok(false)
     }
 
     async fn plan_and_act(&mut self, mut observed: Observation) -> Result<Option<Duration>, PlatformError> {
         let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
         self.memory.monitor.fill(fleet, &mut observed);
+        observed.trouble = observed.trouble.or_else(|| self.memory.troubles.of(Call::Size));
         let (generation, requests, now) = (fleet.metadata.generation.unwrap_or(0), fleet.requests(), clock::now());
         let mut plan = rollout::plan(Input {
             spec: &fleet.spec,
@@ -130,13 +165,22 @@ impl<P: Provider> Pass<'_, P> {
         let drastic = own_calls || plan.actions.iter().any(|action| !matches!(action, Action::Admit(_)));
         let recently = self.memory.written_at.is_some_and(|at| at.elapsed() < P::REPORT_EVERY.to_std());
         let put_off = changed && recently && !drastic && only_reports(fleet.status(), &plan);
-        let before = (changed && !put_off).then(|| fleet.status().clone());
-        if before.is_some() {
-            self.provider.prepare(fleet, &mut plan.status).await?;
-            self.store(std::mem::take(&mut plan.status), &plan.events).await?;
+        if changed && !put_off {
+            if self.memory.troubles.of(Call::Status).is_some() {
+                self.operator.metrics.fleets.record_counts(fleet, &plan.status);
+            }
+            if !self.memory.troubles.is_due(Call::Status, "") {
+                return self.heal_unrecorded(&observed, plan.actions).await.map(|()| None);
+            }
+            self.provider.prepare(fleet, &mut plan.status).await;
+            if let Err(error) = self.store(std::mem::take(&mut plan.status), &plan.events).await {
+                self.heal_unrecorded(&observed, plan.actions).await?;
+                return if self.lasting(Call::Status).is_some() { Ok(None) } else { Err(error) };
+            }
         } else if drastic {
             store::confirm(self.operator, fleet).await?;
         }
+        self.status_is_true();
 
         let fleet = self.memory.written.as_deref().unwrap_or(self.cached);
         self.memory.outbox.send(&self.operator.notifiers, fleet);
@@ -145,25 +189,12 @@ impl<P: Provider> Pass<'_, P> {
             tracing::debug!(actions = ?plan.actions, "acting");
             self.provider.act(fleet, &plan.actions).await?;
         }
-        if let Some(before) = before {
-            self.provider.tidy(fleet, &before).await?;
-        }
+        self.provider.tidy(fleet).await;
         self.hold(fleet.status().borrowed().is_some()).await?;
         // A millisecond over, so that the planner finds that the time has come.
         let wake = plan.wake.map(|wake| Duration::between(clock::now(), wake) + Duration::millis(1));
         // Timers do not drift with the operator's clock, so a long wait is taken in steps.
         Ok(wake.map(|wake| wake.min(Duration::minutes(1))).into_iter().chain(put_off.then_some(P::REPORT_EVERY)).min())
-    }
-
-    async fn store(&mut self, status: FleetStatus, events: &[Event]) -> Result<(), PlatformError> {
-        if status.borrowed().is_some() {
-            self.hold(true).await?;
-        }
-        let fleet = self.memory.fleet(self.cached);
-        let stored = store::status(self.operator, fleet, status).await?;
-        events::publish(self.operator, &stored, events);
-        (self.memory.written, self.memory.written_at) = (Some(stored), Some(Instant::now()));
-        Ok(())
     }
 
     /// The finalizer is there only while there is something to give back, so an idle Fleet can always be deleted.
@@ -177,6 +208,9 @@ impl<P: Provider> Pass<'_, P> {
 
     async fn release(&mut self) -> Result<(), PlatformError> {
         let fleet = self.memory.fleet(self.cached);
+        if fleet.finalizers().iter().any(|finalizer| finalizer == "orphan") {
+            revisions::disown_all(&self.operator.kubernetes, fleet).await?;
+        }
         match if fleet.status().borrowed().is_some() { self.provider.release(fleet).await? } else { GiveBack::Done } {
             GiveBack::Done => self.hold(false).await,
             GiveBack::Underway => Ok(()),
@@ -196,7 +230,8 @@ impl<P: Provider> Pass<'_, P> {
 fn only_reports(stored: &FleetStatus, plan: &Plan) -> bool {
     let essence = |status: &FleetStatus| {
         let mut status = status.clone();
-        (status.replicas, status.updated_replicas, status.healthy_replicas) = (0, 0, 0);
+        (status.replicas, status.scale_replicas, status.updated_replicas, status.healthy_replicas) = (0, 0, 0, 0);
+        status.selector.clear();
         (status.rollout_state_reason, status.launching, status.leaving) = Default::default();
         for condition in &mut status.conditions {
             condition.message.clear();

@@ -1,0 +1,40 @@
+//! Calls about a Fleet that both the operator and the CLI make.
+
+use kube::api::{Patch, PatchParams};
+use serde_json::json;
+
+use super::{Error, Kubernetes};
+use crate::api::Fleet;
+
+/// The name under which the API server records fleetroll's writes. It takes it from the user agent.
+pub const MANAGER: &str = "fleetroll";
+
+/// Fails if the Fleet has gone or is going. Whatever it adopted then would be deleted with it.
+pub async fn check_alive(kubernetes: &Kubernetes, fleet: &Fleet) -> Result<(), Error> {
+    let api = kubernetes.api::<Fleet>(fleet.namespace_name());
+    let present = kubernetes.call("get", "fleets", api.get_metadata(fleet.name_text())).await?.metadata;
+    if present.uid == fleet.metadata.uid && present.deletion_timestamp.is_none() {
+        Ok(())
+    } else {
+        Err(Error::Outdated)
+    }
+}
+
+/// Gives up the claim on the fields of spec that fleetroll has written. Otherwise the next server-side apply that
+/// set one of them, as Helm's does, would fail on a conflict. `written` is the API server's answer to that write.
+pub async fn disclaim(kubernetes: &Kubernetes, written: Fleet) -> Result<Fleet, Error> {
+    let mut entries = written.metadata.managed_fields.iter().flatten();
+    let Some(position) =
+        entries.position(|entry| entry.manager.as_deref() == Some(MANAGER) && entry.subresource.is_none())
+    else {
+        return Ok(written);
+    };
+    let entry = format!("/metadata/managedFields/{position}");
+    let steps = json!([
+        {"op": "test", "path": format!("{entry}/manager"), "value": MANAGER},
+        {"op": "remove", "path": entry},
+    ]);
+    let patch = Patch::<()>::Json(serde_json::from_value(steps).expect("a valid patch"));
+    let api = kubernetes.api::<Fleet>(written.namespace_name());
+    kubernetes.call("patch", "fleets", api.patch(written.name_text(), &PatchParams::default(), &patch)).await
+}

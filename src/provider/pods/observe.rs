@@ -1,0 +1,154 @@
+//! What the planner is told about a Fleet's Pods.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use super::{PodProvider, in_place, mounts, record::PodRecord, refusals::Rebuff, starts, template, view};
+use crate::{
+    api::{Fleet, FleetStatus, StrategyType, clip, revision_of},
+    kube::Error,
+    provider::Observed,
+    rollout::{Admission, Instance, Life, Observation, RefusalKind, may_start_rollout, owes_trial},
+};
+
+impl PodProvider {
+    pub(super) async fn read(&mut self, fleet: &Fleet) -> Result<Observed, Error> {
+        if !self.view.refresh(&self.kubernetes, &self.cache, fleet).await? {
+            self.poll_after = Some(view::PATIENCE);
+            return Ok(Observed::NotYet);
+        }
+        let status = fleet.status();
+        let size = fleet.spec.replicas.unwrap_or_else(|| self.size_so_far(status));
+        if self.revision.0 != fleet.metadata.generation {
+            self.revision = (fleet.metadata.generation, revision_of(template(fleet)));
+        }
+        let revision = self.revision.1.clone();
+        self.note_departures(status);
+        self.taken_serials.retain(|serial| status.launching.iter().any(|launch| launch.serial == *serial));
+        if status.rollout.is_none() {
+            let running = self.view.records.values().map(|record| record.instance.revision.as_str()).collect();
+            self.baseline = self.revisions.find_stable(fleet, &revision, &running).await?;
+        }
+        self.reconsider_refusals(fleet).await;
+        if !self.get_ready(fleet, size).await {
+            self.poll_after = None;
+            return Ok(Observed::NotYet);
+        }
+        self.verify_denials(fleet).await;
+        self.find_strays(fleet).await;
+        let instances = self.instances(fleet, size).await;
+        let in_place_obstacles = match self.in_place_obstacles(fleet, &instances).await {
+            Ok(obstacles) => obstacles,
+            Err(error) => {
+                // No instance is updated until it is known whether it can be.
+                self.refusals.note(&revision, Rebuff::new(RefusalKind::Outside, &error.to_string()));
+                BTreeMap::new()
+            }
+        };
+        Ok(Observed::Current(Box::new(Observation {
+            size,
+            baseline: self.baseline.take(),
+            watching_since: self.watching_since,
+            selector: fleet.selector(),
+            in_place_obstacles,
+            refusals: self.refusals.by_revision(),
+            trouble: self.trouble(),
+            taken_serials: self.taken_serials.clone(),
+            logs: self.logs.observe(status),
+            revision,
+            instances,
+            ..Observation::default()
+        })))
+    }
+
+    fn size_so_far(&self, status: &FleetStatus) -> u32 {
+        if status.rollout.is_some() {
+            return status.desired_replicas;
+        }
+        let instances = self.view.records.values().map(|record| &record.instance);
+        let present = instances.filter(|instance| instance.life != Life::Stopping && !instance.standby).count();
+        present.max(1).try_into().unwrap_or(1)
+    }
+
+    fn note_departures(&mut self, status: &FleetStatus) {
+        let gone = std::mem::take(&mut self.view.gone);
+        if !gone.is_empty() {
+            self.refusals.hasten();
+        }
+        let is_expected = |instance: &Instance| {
+            instance.life == Life::Stopping || status.leaving.iter().any(|departure| departure.instance == instance.id)
+        };
+        let unexpected = gone.iter().filter(|record| !is_expected(&record.instance));
+        self.vanished.extend(unexpected.map(|record| record.instance.id.clone()));
+    }
+
+    /// Rehearses a rollout that is about to start. Returns false if it has to wait for its turn.
+    async fn get_ready(&mut self, fleet: &Fleet, size: u32) -> bool {
+        if !may_start_rollout(fleet, &self.revision.1) && !owes_trial(fleet, size) {
+            self.ticket.leave();
+            return true;
+        }
+        if !starts::can_wait(fleet, self.view.records.values().map(|record| &record.instance)) {
+            self.ticket.leave();
+        } else if !self.ticket.take_turn(self.kubernetes.starts()) {
+            return false;
+        }
+        self.rehearse_start(fleet).await;
+        true
+    }
+
+    async fn instances(&mut self, fleet: &Fleet, size: u32) -> Vec<Instance> {
+        let (status, records) = (fleet.status(), &self.view.records);
+        let in_question = status.active_run().is_some() || status.stable_revision.is_none();
+        let creating = in_question && records.values().any(|record| record.creating);
+        if creating {
+            self.mounts.read(&self.kubernetes, fleet, records).await;
+        }
+        self.poll_after =
+            if self.view.is_behind() { Some(view::PATIENCE) } else { creating.then_some(mounts::INTERVAL) };
+        if status.active_run().is_some() || status.revision != self.revision.1 || records.len() > size as usize {
+            self.cache.zones.read(&self.kubernetes, records).await;
+        }
+        let instance = |record: &Arc<PodRecord>| {
+            let mut instance = record.instance.clone();
+            instance.fault = instance.fault.or_else(|| self.mounts.fault(record).filter(|_| record.creating));
+            if record.zone_is_node
+                && let Some(zone) = self.cache.zones.of(&instance.zone)
+            {
+                instance.zone = zone;
+            }
+            instance
+        };
+        records.values().filter(|record| !self.strays.has(record)).map(instance).collect()
+    }
+
+    async fn in_place_obstacles(
+        &mut self,
+        fleet: &Fleet,
+        instances: &[Instance],
+    ) -> Result<BTreeMap<String, String>, Error> {
+        let (mut obstacles, status) = (BTreeMap::new(), fleet.status());
+        let used = status.rollout.as_ref().map(|rollout| rollout.run.strategy);
+        if fleet.spec.strategy.kind != StrategyType::InPlace && used != Some(StrategyType::InPlace) {
+            return Ok(obstacles);
+        }
+        for target in [Some(self.revision.1.clone()), status.stable_revision.clone()].into_iter().flatten() {
+            let others =
+                instances.iter().filter(|instance| instance.revision != target && instance.life != Life::Stopping);
+            let ungated = others.clone().find(|instance| instance.admission == Admission::Automatic);
+            let mut obstacle = ungated.map(|instance| format!("{} was made without the readiness gate", instance.id));
+            for revision in others.map(|instance| &instance.revision).collect::<BTreeSet<_>>() {
+                obstacle = obstacle.or(
+                    match self.template(fleet, revision).await?.zip(self.template(fleet, &target).await?) {
+                        Some((from, to)) => in_place::obstacle(&from, &to),
+                        None => Some("an earlier template is no longer stored".into()),
+                    },
+                );
+            }
+            obstacles.extend(obstacle.map(|obstacle| (target, clip(&obstacle))));
+        }
+        Ok(obstacles)
+    }
+}

@@ -1,0 +1,57 @@
+//! A first rollout that fails has nothing to go back to. Its instances are kept, and it is tried again by itself when
+//! whatever failed it seems to have passed.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{Cause, Duration, Outcome},
+    rollout::{
+        instance::member::Member,
+        observation::{Life, Signal},
+        situation::Situation,
+    },
+};
+
+/// When to try it again, as things stand.
+pub fn retry_at(fleet: Situation<'_>) -> Option<Timestamp> {
+    let run = &fleet.progress.rollout.run;
+    let (cause, failed_at) = (run.cause?, run.finished_at?);
+    let asked_for = matches!(cause, Cause::Aborted | Cause::Cancelled);
+    if fleet.progress.stable_revision.is_some() || asked_for || cause == Cause::InvalidTemplate || fleet.size() == 0 {
+        return None;
+    }
+    let kept = || fleet.members.iter().filter(|member| member.stays() && member.instance.runs(&run.revision));
+    if kept().any(|member| member.instance.is_broken() || member.lacks_capacity()) {
+        return None;
+    }
+    let failures = fleet
+        .progress
+        .history
+        .iter()
+        .take_while(|past| past.outcome == Outcome::Failed && past.revision == run.revision)
+        .count();
+    // A minute, then two, then four, so that a release which serves for a moment and crashes is not tried in a loop.
+    let delay = fleet.spec.failure.patience.max(Duration::seconds(10)).times(1 << failures.saturating_sub(1).min(6));
+    let recovered = kept().filter_map(|member| {
+        let since = passes_since(fleet, member).filter(|since| *since > failed_at)?;
+        Some(if failures > 1 || member.instance.fault.is_some() { since + delay } else { since })
+    });
+    // With nothing left to watch, only trying tells. A group goes on launching by itself.
+    let was_refused = matches!(cause, Cause::NoCapacity | Cause::Blocked) && kept().count() < fleet.size() as usize;
+    let can_try = fleet.observed.group.is_none() && !fleet.observed.refusals.contains_key(&run.revision);
+    // A refusal takes all of blockedTimeout to fail a rollout, so that makes no loop.
+    let due = if was_refused || failures == 1 { failed_at } else { failed_at + delay };
+    recovered.max().or((can_try && (was_refused || kept().next().is_none())).then_some(due))
+}
+
+/// Since when it has shown all that can be asked of an instance without traffic.
+fn passes_since(fleet: Situation<'_>, member: &Member<'_>) -> Option<Timestamp> {
+    let instance = &member.instance;
+    let Life::Ready { since, .. } = instance.life else { return None };
+    if fleet.gate.signal && instance.signal != Some(Signal::Success) {
+        return None;
+    }
+    // A probe that merely began again, as after a restart of the operator, is no news.
+    let mended = instance.probe.failed_at.and(instance.probe.passing_since);
+    (!fleet.gate.probe || instance.probe.passes > 0).then(|| mended.map_or(since, |mended| mended.max(since)))
+}

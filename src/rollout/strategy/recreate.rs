@@ -1,0 +1,56 @@
+//! Recreate: stop every old instance, and only then launch the new ones.
+
+use super::{
+    playbook::{Playbook, ProposalStep, StepInput},
+    slots,
+};
+use crate::{
+    api::StrategyType,
+    rollout::{
+        instance::member::Role,
+        proposal::{OLD, Proposal},
+        rules::{limits::Limits, victims::Fit},
+        situation::Situation,
+    },
+};
+
+pub struct Recreate;
+
+impl Playbook for Recreate {
+    fn batch_size(&self, fleet: Situation<'_>, _: Limits, _: u32) -> u32 {
+        fleet.size()
+    }
+
+    fn wanted(&self, fleet: Situation<'_>, limits: Limits) -> u32 {
+        let begun = limits.may_replace || (fleet.count(Role::New) > 0 && fleet.count(Role::Old) == 0);
+        if begun { limits.slots } else { 0 }
+    }
+
+    fn steps(&self) -> &'static [ProposalStep] {
+        &[slots::retire_surplus_new, retire_old, launch]
+    }
+
+    fn cannot_go_on(&self, fleet: Situation<'_>) -> Option<String> {
+        (fleet.spec.strategy.kind != StrategyType::Recreate).then(|| "spec no longer asks for Recreate".into())
+    }
+}
+
+/// Until the batch begins, only a scale-in retires old instances.
+fn retire_old(StepInput { fleet, limits, .. }: StepInput<'_>) -> Proposal {
+    if limits.may_replace {
+        Proposal::MakeRoom { units: u32::MAX, fit: Fit::AtLeast, among: OLD }
+    } else {
+        Proposal::trim(fleet, OLD, limits.slots.saturating_sub(fleet.proven()))
+    }
+}
+
+/// Until the batch begins, the old set is scaled and healed.
+fn launch(StepInput { fleet, limits, wanted }: StepInput<'_>) -> Proposal {
+    let (old, new) = (fleet.count(Role::Old), fleet.count(Role::New));
+    if wanted == 0 {
+        return Proposal::Launch { new: 0, stable: limits.slots.saturating_sub(old + new) };
+    }
+    // In a refresh the old instances run the same revision, and have to stop all the same.
+    let old_remain = old > 0 || fleet.any(|member| member.is_departing() && !member.current);
+    Proposal::Launch { new: if old_remain { 0 } else { wanted.saturating_sub(new) }, stable: 0 }
+}
