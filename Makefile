@@ -1,5 +1,5 @@
-.PHONY: demo demo-ec2 shell image test test-unit test-pods test-ec2 test-chart test-demo test-upgrade test-fault-sample
-.PHONY: test-faults test-install fuzz bench bench-traffic samples lint generate binary
+.PHONY: demo demo-ec2 shell image test test-unit test-pods test-parity test-ec2 test-chart test-demo test-upgrade
+.PHONY: test-fault-sample test-faults test-install fuzz bench bench-traffic samples lint generate binary
 .NOTPARALLEL:
 
 TARGET = $(or $(CARGO_TARGET_DIR),target)
@@ -35,7 +35,7 @@ image:
 	cargo build $(ALL) --release
 	hack/image $(TARGET)/release/fleetroll $(TARGET)/fleetroll-image.tar
 
-test: test-unit test-pods test-ec2 test-chart test-demo test-upgrade test-fault-sample
+test: test-unit test-pods test-parity test-ec2 test-chart test-demo test-upgrade test-fault-sample
 
 test-unit:
 	cargo test $(ALL)
@@ -43,6 +43,10 @@ test-unit:
 test-pods:
 	hack/setup helm kwok lua prometheus
 	$(call e2e,real,pods) --test-threads 6
+
+test-parity:
+	hack/setup helm kwok
+	$(call e2e,real,parity) --test-threads 7
 
 test-ec2:
 	hack/setup moto
@@ -78,7 +82,7 @@ bench:
 bench-traffic:
 	cargo bench $(ALL) $(call on,real) --bench traffic
 
-# For a change to what is stored: make samples FORMAT=2
+# For a change to what is stored: make samples FORMAT=3
 samples:
 	cargo test $(ALL) $(call on,fake) --test record-samples -- $(FORMAT)
 

@@ -24,12 +24,18 @@ func seconds(name string) time.Duration {
 //
 //	SERVE_AFTER  seconds for which everything but /metrics answers 503
 //	CRASH_AFTER  seconds until it exits
+//	EXIT_ONCE    a file: if it is missing, the app makes it and exits
 //	EXIT_AFTER   seconds that it lingers after SIGTERM
 //	ABRUPT       if set, SIGTERM cuts off the requests in flight
 //	ERROR_RATIO  what /metrics reports
 func app(stop context.Context, version string) {
 	if version == "crash" {
 		log.Fatal("cannot open the database: no such table")
+	}
+	if mark := os.Getenv("EXIT_ONCE"); mark != "" {
+		if _, err := os.Stat(mark); err != nil {
+			log.Fatal("the proxy is not up yet ", os.WriteFile(mark, nil, 0o600))
+		}
 	}
 	started := time.Now()
 	if after := seconds("CRASH_AFTER"); after > 0 {

@@ -10,6 +10,7 @@ extern crate ntest_timeout;
 mod ec2;
 mod faults;
 mod install;
+mod parity;
 mod pods;
 #[path = "../support/mod.rs"]
 #[allow(dead_code, reason = "the benchmarks use other parts of it")]

@@ -1,12 +1,15 @@
 //! What the end-to-end tests and the benchmarks share. All of it sees the operator from outside, as a user does.
 
+pub mod admission;
 pub mod api;
 pub mod cloud;
 mod lab;
 mod load;
+pub mod nodes;
 mod process;
 mod prometheus;
 pub mod proxy;
+pub mod registry;
 pub mod sample;
 pub mod site;
 mod witness;
@@ -103,7 +106,8 @@ pub fn app(tag: &str, variables: &[(&str, &str)]) -> Value {
     });
     let spec =
         json!({"containers": [container], "automountServiceAccountToken": false, "terminationGracePeriodSeconds": 90});
-    json!({"metadata": {"labels": {"app": "web"}}, "spec": spec})
+    // Go and Rust write these letters differently in JSON, so every template has them.
+    json!({"metadata": {"labels": {"app": "web"}, "annotations": {"awkward": "a && <b> é\u{2028}"}}, "spec": spec})
 }
 
 /// A Pod template for the fake node, which has no scheduler.

@@ -51,6 +51,10 @@ struct Script {
     armed: Option<(String, usize, Fault)>,
     /// Strikes the first call to each path, and the paths that have had theirs.
     greeting: Option<(Fault, HashSet<String>)>,
+    /// Every write that starts with the text is refused, and how many have been.
+    refusing: Option<(String, usize)>,
+    /// Lists so far, as paths.
+    lists: Vec<String>,
     delay: Duration,
     /// Watch events are dropped.
     deaf: bool,
@@ -105,6 +109,25 @@ impl Proxy {
     pub fn arm(&self, which: &str, after: usize, fault: Fault) {
         self.shared.struck.send_replace(false);
         self.shared.script.lock().armed = Some((which.into(), after, fault));
+    }
+
+    /// Refuses every write whose description starts so, until `relent`.
+    pub fn refuse_every(&self, which: &str) {
+        self.shared.script.lock().refusing = Some((which.into(), 0));
+    }
+
+    /// Returns how many were refused.
+    pub fn relent(&self) -> usize {
+        self.shared.script.lock().refusing.take().unwrap().1
+    }
+
+    /// Ends the open watches with an error.
+    pub fn break_watches(&self) {
+        self.shared.ending.send_replace(true);
+    }
+
+    pub fn lists_of(&self, resource: &str) -> usize {
+        self.shared.script.lock().lists.iter().filter(|path| *path == resource).count()
     }
 
     /// The first call to each path meets the fault, whether it reads or writes.
@@ -173,10 +196,17 @@ impl Shared {
     fn fault_for(&self, request: &Request) -> Option<Fault> {
         let target = request.uri().path().split_once("/namespaces/")?.1.split_once('/')?.1;
         if request.method() == Method::GET {
+            if !request.uri().query().unwrap_or_default().contains("watch=true") {
+                self.script.lock().lists.push(target.into());
+            }
             return None;
         }
         let (write, mut script) = (format!("{} {target}", request.method()), self.script.lock());
         script.writes.push(write.clone());
+        if let Some((_, times)) = script.refusing.as_mut().filter(|(which, _)| write.starts_with(which)) {
+            *times += 1;
+            return Some(Fault::Refuse(403));
+        }
         let (_, after, _) = script.armed.as_mut().filter(|(which, ..)| write.starts_with(which))?;
         if *after > 0 {
             *after -= 1;
@@ -248,7 +278,8 @@ async fn relay(State(shared): State<Arc<Shared>>, request: Request) -> Response 
         sleep(shared.lease_delay()).await;
     }
     let Ok(body) = to_bytes(body, usize::MAX).await else { return broken_reply() };
-    let fault = if shared.swallows(parts.uri.path(), &body) { Some(Fault::HangBefore) } else { fault };
+    let is_dry_run = parts.uri.query().is_some_and(|query| query.contains("dryRun"));
+    let fault = if !is_dry_run && shared.swallows(parts.uri.path(), &body) { Some(Fault::HangBefore) } else { fault };
     let ending = shared.ending.subscribe();
     let reply = if let Some(Fault::HangBefore | Fault::Refuse(_)) = fault {
         None

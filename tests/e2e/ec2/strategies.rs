@@ -50,6 +50,17 @@ async fn immutable_drops_nothing() {
 
 #[tokio::test]
 #[timeout(600_000)]
+async fn recreate_empties_the_group_before_it_launches_and_gives_it_back() {
+    let site = Site::new(Group::sized(3, 3, 3), &json!({"strategy": {"type": "Recreate"}})).await;
+    site.publish(Version::GOOD).await;
+    site.completes().await;
+    site.is_given_back("2").await;
+    site.kept(0, 3);
+    assert_eq!(site.cloud.web().tally.fewest_serving, 0);
+}
+
+#[tokio::test]
+#[timeout(600_000)]
 async fn in_place_drops_nothing_and_launches_nothing() {
     let spec = merged(deploying("1"), &json!({"strategy": {"type": "InPlace", "minHealthy": "50%"}}));
     let site = roll_twenty(&spec, async |site| site.edit(&deploying("2")).await, "1", (10, 20)).await;

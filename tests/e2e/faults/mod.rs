@@ -2,3 +2,4 @@
 
 mod every_write;
 mod outages;
+mod refusals;

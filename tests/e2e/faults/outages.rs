@@ -135,7 +135,7 @@ async fn a_fleet_deleted_and_made_again_starts_afresh() {
 
 #[tokio::test]
 #[timeout(600_000)]
-async fn a_pod_stuck_in_terminating_counts_is_named_and_fails_nothing() {
+async fn a_pod_stuck_in_terminating_is_named_and_holds_nothing_back() {
     let lab = Lab::new().await;
     lab.deploy(&bound("1"), &json!({"replicas": 6, "strategy": {"maxTotal": 8, "drainTime": "200ms"}})).await;
     let (stuck, witness) = (lab.names("pods").await.remove(0), Witness::start(&lab).await);
@@ -143,14 +143,10 @@ async fn a_pod_stuck_in_terminating_counts_is_named_and_fails_nothing() {
     lab.delete(&format!("pods/{stuck}?gracePeriodSeconds=1")).await;
     eventually(async || holds(lab.serving("1").await.len() == 6, "not healed")).await;
     lab.release(&bound("2")).await;
-    lab.until(|status| status["rollout"]["phase"] == "Finishing" && status["leaving"].is_null()).await;
-    lab.says(&format!("waiting for {stuck} to stop")).await;
-    lab.edit(&json!({"failure": {"rolloutTimeout": "1s"}})).await;
-    sleep(2.0).await;
-    assert_eq!((lab.status().await["rolloutState"].as_str(), lab.serving("2").await.len()), (Some("IN_PROGRESS"), 6));
-    lab.kubectl(&format!("delete pod {stuck} --force")).await;
-    lab.completes().await;
-    assert_eq!(witness.seen().await.most_existing, 8);
+    assert_eq!(lab.completes().await["overdue"], json!([stuck]));
+    assert_contains(&lab.events("InstanceOverdue", 1).await[0], &stuck);
+    // The ceiling holds for all the others.
+    assert!(lab.serving("2").await.len() == 6 && witness.seen().await.most_existing <= 8 + 1);
 }
 
 #[tokio::test]

@@ -45,7 +45,8 @@ async fn a_pod_that_cannot_start_trips_the_breaker_in_its_own_words() {
     ];
     join_all(cases.map(async |(template, words)| {
         let lab = Lab::new().await;
-        lab.deploy(&app("1", &[]), &json!({"replicas": 1, "failure": {"circuitBreaker": {"threshold": 1}}})).await;
+        let failure = json!({"circuitBreaker": {"threshold": 1}, "patience": "3s"});
+        lab.deploy(&app("1", &[]), &json!({"replicas": 1, "failure": failure})).await;
         lab.release(&template).await;
         assert_contains(&lab.rolls_back("CircuitBreaker").await, words);
     }))
@@ -139,7 +140,7 @@ async fn a_rollback_that_fails_says_so_and_goes_no_further() {
     let lab = Lab::new().await;
     lab.create("secrets", &json!({"metadata": {"name": "key"}})).await;
     let needs_key = with_container(app("1", &[]), &json!({"envFrom": [{"secretRef": {"name": "key"}}]}));
-    let spec = json!({"replicas": 2, "strategy": {"checkpoints": [{"percent": 50}], "drainTime": "1s"}, "failure": {"circuitBreaker": {"threshold": 1}}});
+    let spec = json!({"replicas": 2, "strategy": {"checkpoints": [{"percent": 50}], "drainTime": "1s"}, "failure": {"circuitBreaker": {"threshold": 1}, "patience": "3s"}});
     lab.deploy(&needs_key, &spec).await;
     lab.release(&app("2", &[])).await;
     lab.says("checkpoint").await;

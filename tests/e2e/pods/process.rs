@@ -85,7 +85,7 @@ async fn what_is_missing_at_start_up_is_named_with_its_remedy() {
         lab.write_kubeconfig("unreachable", &json!({"server": format!("http://{}", free_address())}), &json!({}));
     let config = lab.write("config.yaml", &"prometheus:\n  main:\n    uri: x\n");
     let cases: [(&[&str], &str); 5] = [
-        (&["-n", "default"], "create pods in namespace default"),
+        (&["--leader-elect", "--lease-namespace", "default"], "get leases (coordination.k8s.io) in namespace default"),
         (&["--kubeconfig", "absent"], "name one with --kubeconfig"),
         (&["--kubeconfig", &unreachable], "check that the API server is up"),
         (&["--config", &config], "config.yaml:3: prometheus.main.uri: unknown field"),
@@ -96,14 +96,19 @@ async fn what_is_missing_at_start_up_is_named_with_its_remedy() {
         assert_eq!(operator.exit_code().await, Some(2));
         assert_contains(&operator.log(), words);
     }
+    let line = format!("run --listen 127.0.0.1:0 -n default --kubeconfig {}", lab.path("operator.kubeconfig"));
+    let ran = run(Command::new(fleetroll()).args(line.split(' ')), "").await;
+    assert!(ran.code == 2 && ran.err.contains("create pods in namespace default"), "{ran:?}");
 }
 
 #[tokio::test]
 #[timeout(600_000)]
 async fn a_missing_crd_is_named_and_the_remedy_works() {
-    let script = r#""$0" run --listen 127.0.0.1:0; "$0" crd | kubectl apply -f -"#;
+    // The second operator starts before the CRD is there, and waits for it.
+    let script = r#""$0" run --listen 127.0.0.1:0; timeout 12 "$0" run --listen 127.0.0.1:0 & sleep 1; "$0" crd | kubectl apply -f -; wait"#;
     let mut command = Command::new(project_path("hack/cluster"));
     let ran = run(command.args(["fake", "sh", "-c", script, &fleetroll()]).env("WITHOUT_CRD", "1"), "").await;
     assert_contains(&ran.err, "the Fleet CRD is not installed; run: fleetroll crd | kubectl apply -f -");
+    assert_contains(&ran.err, "watching Fleets");
     assert_contains(&ran.ok(), "fleets.fleetroll.dev created");
 }

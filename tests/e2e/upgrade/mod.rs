@@ -24,7 +24,7 @@ fn assert_within(part: &Value, whole: &Value, path: &str) {
     }
 }
 
-/// Restores a sample, and has an operator write each status anew. Only its wording and versions may change: the
+/// Restores a sample, and has an operator write each status anew. Only its wording, versions and selector may change: the
 /// revisions in it are pinned with the rest.
 async fn take_over(lab: &mut Lab, sample: &Value) {
     sample::restore(lab, sample).await;
@@ -33,11 +33,23 @@ async fn take_over(lab: &mut Lab, sample: &Value) {
         let name = text(&stored["metadata"]["name"]);
         let fleet = lab.patch(&format!("fleets/{name}"), &json!({"spec": {"revisionHistoryLimit": 9}})).await;
         assert_within(&stored["spec"], &fleet["spec"], name);
-        let passing =
-            json!({"observedGeneration": null, "podsVersion": null, "rolloutStateReason": null, "conditions": null});
+        let passing = json!({"observedGeneration": null, "podsVersion": null, "rolloutStateReason": null, "conditions": null, "selector": null});
         assert_within(&merged(stored["status"].clone(), &passing), &lab.until_of(name, |_| true).await, name);
     }
     sleep(2.0).await;
     let writes = lab.writes();
-    assert!(writes.iter().all(|write| write == "update fleets status"), "{writes:?}");
+    // Format 1 has no mark on the stable revision.
+    assert!(
+        writes.iter().all(|write| ["update fleets status", "patch controllerrevisions"].contains(&&**write)),
+        "{writes:?}"
+    );
+    for fleet in lab.list("fleets").await {
+        let stable = format!(
+            "fleetroll.dev/fleet={},fleetroll.dev/revision={}",
+            text(&fleet["metadata"]["name"]),
+            text(&fleet["status"]["stableRevision"])
+        );
+        let stored = lab.list(&format!("controllerrevisions?labelSelector={stable}")).await;
+        assert!(stored[0]["metadata"]["annotations"]["fleetroll.dev/completed"].is_string(), "{stable}");
+    }
 }

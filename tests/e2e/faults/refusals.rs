@@ -1,0 +1,79 @@
+//! Every write of one kind is refused, for a long time.
+
+use std::time::Instant;
+
+use futures::future::join_all;
+
+use crate::support::{proxy::Proxy, *};
+
+const KINDS: [&str; 8] = [
+    "POST pods",
+    "PATCH pods",
+    "DELETE pods",
+    "POST controllerrevisions",
+    "PATCH controllerrevisions",
+    "PUT fleets",
+    "PATCH fleets",
+    "POST events",
+];
+
+#[tokio::test]
+#[timeout(900_000)]
+async fn a_lasting_refusal_is_told_soon_retried_slowly_and_stops_no_healing() {
+    let seconds = if std::env::var("FAULT_RUNS").is_ok_and(|runs| runs == "all") { 120.0 } else { 30.0 };
+    join_all(KINDS.map(|kind| refuse(kind, seconds))).await;
+}
+
+async fn refuse(kind: &str, seconds: f64) {
+    let mut lab = Lab::without_operator().await;
+    let proxy = Proxy::start(&lab).await;
+    lab.start(&["--kubeconfig", &proxy.kubeconfig]).await;
+    lab.deploy(&bound("1"), &json!({"replicas": 6, "strategy": {"drainTime": "1s"}})).await;
+    sleep(1.0).await;
+
+    proxy.refuse_every(kind);
+    let began = Instant::now();
+    lab.edit(&json!({"replicas": null, "pods": {"template": bound("2")}})).await;
+    lab.delete(&format!("pods/{}", lab.serving("1").await[0])).await;
+    let degraded = format!(r#"fleetroll_fleet_degraded{{namespace="{}",fleet="web"}}"#, lab.namespace);
+    // Events are best effort, and status cannot tell that it cannot be written.
+    if kind != "POST events" {
+        eventually(async || holds(lab.operator().metric(&degraded).await == Some(1.0), kind)).await;
+        assert_contains(&lab.events("CallFailing", 1).await[0], "injected");
+    }
+    let told = began.elapsed().as_secs_f64();
+    if !matches!(kind, "POST events" | "PUT fleets") {
+        assert_contains(text(&condition(&lab.get("fleets/web").await, "Degraded")["message"]), "injected");
+    }
+
+    sleep(seconds - told).await;
+    let (serving, fleet) = (lab.serving("").await.len(), lab.get("fleets/web").await);
+    let heals = !matches!(kind, "POST pods" | "PATCH pods");
+    assert_eq!(serving, if heals { 6 } else { 5 }, "{kind}");
+    assert_eq!(fleet["status"]["healthyReplicas"], serving, "{kind}");
+    assert_eq!(condition(&fleet, "Available")["status"] == "True", heals, "{kind}");
+    let refused = f64::from(u32::try_from(proxy.relent()).unwrap());
+    println!("{kind}: told after {told:.1} s; {refused} calls refused in {seconds} s; {serving} of 6 served");
+    // The first tries come quickly, so a short run is allowed a few more.
+    assert!(told < 10.0 && refused > 0.0 && refused < seconds.max(45.0), "{kind}");
+
+    lab.completes().await;
+    lab.settles_at(6).await;
+    lab.until(|status| items(&status["conditions"]).len() == 2).await;
+    eventually(async || holds(lab.operator().metric(&degraded).await == Some(0.0), kind)).await;
+}
+
+#[tokio::test]
+#[timeout(600_000)]
+async fn a_broken_watch_leaves_no_fleet_polling() {
+    let mut lab = Lab::without_operator().await;
+    let proxy = Proxy::start(&lab).await;
+    lab.start(&["--kubeconfig", &proxy.kubeconfig]).await;
+    lab.deploy(&bound("1"), &json!({"replicas": 2})).await;
+    proxy.break_watches();
+    lab.edit(&json!({"revisionHistoryLimit": 5})).await;
+    sleep(8.0).await;
+    let lists = proxy.lists_of("pods");
+    sleep(6.0).await;
+    assert!(lists > 2 && proxy.lists_of("pods") == lists);
+}
